@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from simulated_studies import patients, raters
+from simulated_studies import kinetics, patients, raters
 
 import vtml
 from vtml.detectors import DETECTORS
@@ -27,7 +27,8 @@ from vtml.learning.fitting import fit_from_scratch, fit_to_lab
 from vtml.learning.predictions import predict_out_of_fold, predict_times
 from vtml.ratings import load_datasets
 from vtml.recording import THRESHOLDS, Recording
-from vtml.report.style import THRESHOLD_COLOURS, THRESHOLD_DASHES, label, new_figure
+from vtml.report.colours import THRESHOLD_COLOURS
+from vtml.report.style import THRESHOLD_DASHES, label, new_figure
 
 LABS = ("lavoro", "pe1262")
 SOURCES = ("oxynet-ramp", "oxynet-mixed", *LABS)
@@ -265,6 +266,7 @@ def measure(study: Study, plot: Path | None) -> None:
     robustness(study, results, rows)
     adaptation(study, rows, detectors(study, results), plot)
     show("Simulated patients", patients())
+    show("Simulated kinetics", kinetics())
     show("Simulated raters", raters())
 
 

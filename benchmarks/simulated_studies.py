@@ -1,4 +1,4 @@
-"""The two studies of benchmarks/accuracy.py for which there is no real data. Their results are simulated."""
+"""The studies of benchmarks/accuracy.py for which there is no real data. Their results are simulated."""
 
 from __future__ import annotations
 
@@ -41,6 +41,25 @@ def patients(count: int = 200) -> dict[str, dict[str, str]]:
         }
         shares["Covered, of the others %"] = covered[~outside]
         table[name.upper()] = {heading: f"{100 * share.mean():.0f}" for heading, share in shares.items()}
+    return table
+
+
+def kinetics(count: int = 200) -> dict[str, dict[str, str]]:
+    """The load at VT1 against the one that would give its VO2 in the simulator's steady state."""
+    table = {}
+    for protocol in ("ramp", "steps"):
+        errors_w = []
+        for seed in range(count):
+            recording = simulate(seed, protocol=protocol, peak_vo2_l_min=2 + seed % 30 / 10).recording
+            if (vt1 := vtml.score(recording).vt1).steady_power_w:
+                true_w = (vt1.vo2_l_min - 0.0042 * recording.person.mass_kg) / 0.0102
+                errors_w.append((vt1.power_w - true_w, vt1.steady_power_w - true_w))
+        at_that_moment, steady = np.abs(errors_w).mean(axis=0)
+        table[protocol] = {
+            "Estimated %": f"{100 * len(errors_w) / count:.0f}",
+            "Error of the load at that moment, W": f"{at_that_moment:.1f}",
+            "Error of the steady load, W": f"{steady:.1f}",
+        }
     return table
 
 

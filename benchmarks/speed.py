@@ -1,6 +1,6 @@
 """Measure everything that docs/speed.md states, on simulated tests (Linux; about 15 minutes).
 
-    python benchmarks/speed.py [--pyoxynet PYTHON] [--only peer,jobs,scaling,learning]
+    python benchmarks/speed.py [--pyoxynet PYTHON] [--only peer,reports,jobs,scaling,learning]
 
 Without --pyoxynet, it is installed from PyPI into a temporary environment of its own (1.6 GB).
 """
@@ -15,7 +15,9 @@ import subprocess
 import sys
 import tempfile
 import timeit
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +25,8 @@ import numpy as np
 import vtml
 from vtml.ratings import RatedTest, Rating, save_dataset
 from vtml.readers import to_series_csv
+from vtml.report.page import render_page
+from vtml.report.pdf import render_pdf
 from vtml.simulation import simulate
 
 PYOXYNET = ("pyoxynet==0.1.12", "tensorflow-cpu==2.15.1", "numpy<2", "pandas<3")
@@ -93,6 +97,20 @@ def against_peer(work: Path, python: str | None) -> None:
     print(f"Warm, per test: vtml {our_ms:.1f} ms; pyoxynet {their_ms:.0f} ms; {their_ms / our_ms:.0f} times as fast")
 
 
+def reports(work: Path) -> None:
+    def median_ms(action: Callable[[], object]) -> float:
+        return 1000 * statistics.median(timeit.repeat(action, number=1, repeat=11))
+
+    costs_ms = []
+    for path in write_tests(work / "few", 6):
+        recording, result = vtml.read(path), vtml.score(path)
+        page, pdf = (median_ms(partial(render, recording, result)) for render in (render_page, render_pdf))
+        costs_ms.append((warm_ms(path), page, pdf))
+    score, page, pdf = np.mean(costs_ms, axis=0)
+    print(f"A score: {score:.1f} ms; a page: {page:.0f} ms, or {page / score:.1f} scores")
+    print(f"A PDF: {pdf:.0f} ms, or {pdf / score:.1f} scores")
+
+
 def jobs(work: Path) -> None:
     write_tests(work / "cohort", 2000)
     one, two = (run(*VTML, "score", work / "cohort", "--format=csv", f"--jobs={count}", repeats=3) for count in (1, 2))
@@ -140,10 +158,11 @@ def learning(work: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--pyoxynet", metavar="PYTHON", help="the interpreter of an environment that has pyoxynet")
-    parser.add_argument("--only", default="peer,jobs,scaling,learning")
+    parser.add_argument("--only", default="peer,reports,jobs,scaling,learning")
     arguments = parser.parse_args()
     parts = {
         "peer": lambda work: against_peer(work, arguments.pyoxynet),
+        "reports": reports,
         "jobs": jobs,
         "scaling": scaling,
         "learning": learning,

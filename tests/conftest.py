@@ -1,7 +1,11 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
+from browsing import unavailable
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import expect, sync_playwright
 
 from vtml.cli import main
 
@@ -28,3 +32,13 @@ def cli(tmp_path, monkeypatch, capsys):
         return code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("VTML_TEST_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        unavailable("needs Chromium on PATH or in VTML_TEST_CHROMIUM")
+    expect.set_options(timeout=20_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])

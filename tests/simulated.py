@@ -19,6 +19,12 @@ def gas_only(recording):
     return replace(without(recording, *LOAD_CHANNELS), phase=())
 
 
+def on_treadmill(recording):
+    """With a speed that follows the power, which stays as some carts' own estimate does."""
+    power_w = recording.channels["power_w"]
+    return replace(recording, channels=recording.channels | {"speed_km_h": np.where(power_w > 0, 6 + power_w / 25, 0)})
+
+
 def joined(first, second):
     time_s = np.append(first.time_s, first.time_s[-1] + second.time_s)
     return Recording(time_s, {name: np.append(v, second.channels[name]) for name, v in first.channels.items()})

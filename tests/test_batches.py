@@ -1,6 +1,8 @@
+import csv
 import json
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
@@ -84,3 +86,14 @@ def test_features_from_a_cluster_are_the_local_ones(cluster):
         make_examples(tests, workers) for workers in (Workers(), Workers(scheduler=cluster.scheduler_address))
     )
     assert [each.features.values.tolist() for each in here] == [each.features.values.tolist() for each in there]
+
+
+def test_a_batch_of_the_first_release_resumes_with_its_own_columns(cli, tmp_path):
+    stored = Path(__file__).parent / "stored"
+    write_tests(tmp_path / "exports", [1, 2])
+    for name in ("results.csv", "results.csv.progress"):
+        text = (stored / "batch-1" / name).read_text()
+        (tmp_path / name).write_text(text.replace('"FOLDER', json.dumps(str(tmp_path.resolve()))[:-1]), newline="")
+    assert cli("score", "exports", "--out", "results.csv", "--resume", "--model", stored / "model-1.onnx")[0] == 0
+    rows = list(csv.reader((tmp_path / "results.csv").read_text().splitlines()))
+    assert [(row[0], len(row)) for row in rows[1::2]] == [("t001", 35), ("t002", 35)]

@@ -1,3 +1,4 @@
+import json
 import runpy
 from dataclasses import replace
 
@@ -127,7 +128,7 @@ def test_one_rated_test_gives_a_model_but_no_verdict():
 
 def test_the_registry_from_the_command_line(cli, tmp_path):
     def champion():
-        return cli("score", "--example", "--format", "csv", "--model", "champion")[1].strip().split(",")[-1]
+        return json.loads(cli("score", "--example", "--format", "json", "--model", "champion")[1])[0]["model_version"]
 
     save_dataset(rated(range(12), shift=0.1), "late")
     assert "it is the champion now" in cli("adapt", "late", "--out", "first.onnx")[1]

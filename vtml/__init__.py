@@ -12,18 +12,20 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
 from vtml.bundled import example_path
-from vtml.errors import DatasetError, ModelError, OptionError, ReadError, VtmlError
+from vtml.errors import DatasetError, MarkError, ModelError, OptionError, ReadError, VtmlError
 from vtml.prepare import PrepareOptions
 from vtml.readers import ReadOptions, read, read_all
 from vtml.recording import Person, Recording
 from vtml.result import Result, ThresholdResult
 from vtml.scoring import score
 from vtml.selector.model import Model, load_model
+from vtml.verdict import Verdict, apply_verdict
 
 __version__ = "0.1.0"
 
 __all__ = [
     "DatasetError",
+    "MarkError",
     "Model",
     "ModelError",
     "OptionError",
@@ -34,7 +36,9 @@ __all__ = [
     "Recording",
     "Result",
     "ThresholdResult",
+    "Verdict",
     "VtmlError",
+    "apply_verdict",
     "example_path",
     "load_model",
     "read",

@@ -13,6 +13,10 @@ class OptionError(VtmlError):
     """An option has a value that cannot be used."""
 
 
+class MarkError(OptionError):
+    """A person's mark cannot be understood, or has no place in the test."""
+
+
 class ModelError(VtmlError):
     """A model file is missing, damaged or made for another version."""
 

@@ -68,6 +68,11 @@ class Recording:
         if not np.isfinite(self.time_s).all() or (np.diff(self.time_s) < 0).any():
             raise ReadError("time_s has gaps or runs backwards. Give every row a time, in order.")
 
+    def of(self, stated: Person) -> Recording:
+        """Return the test with what `stated` knows of the person in place of what the file said."""
+        known = {name: value for name, value in vars(stated).items() if value is not None}
+        return replace(self, person=replace(self.person, **known))
+
     def until(self, end_s: float) -> Recording:
         """Return the test as it would be had it stopped at `end_s`."""
         rows = int(np.searchsorted(self.time_s, end_s, side="right"))

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from vtml.detectors import Candidate
 from vtml.prepare import Phase, SignalQuality
 from vtml.recording import THRESHOLDS, Person, Threshold
-from vtml.selector.decision import Decision, Status
+from vtml.selector.decision import NOT_REACHED, Decision, Status
 
 FORMAT_VERSION = 1
+MODEL = "model"
+DEFAULT_PEAK_WINDOW_S = 30.0
+
+Finding = Literal["marked", "indeterminate", "not_reached"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +29,18 @@ class Measurements:
     hr_bpm: float | None = None
     rer: float | None = None
     ve_l_min: float | None = None
+    pace_min_km: float | None = None
+    pace_min_mile: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Peak(Measurements):
+    """The highest values, with gases as means over `window_s`. A pro-rata load credits an unfinished stage in part."""
+
+    window_s: float = DEFAULT_PEAK_WINDOW_S
+    pro_rata_power_w: float | None = None
+    pro_rata_speed_km_h: float | None = None
+    pro_rata_grade_pct: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +49,10 @@ class ThresholdResult(Measurements):
 
     `low_s` to `high_s` is a 90 % interval for where an expert would mark it. `confidence` is the chance that an
     expert's mark lies within `tolerance_l_min` of VO2. `weights` maps detectors' names to shares that sum to 1.
+    A steady load is the constant one that would give this VO2; for VT2 it is an upper limit.
+
+    `set_by` is "model" or a person's name. A person's mark has no interval, confidence or weights: `model_answer`
+    keeps them, with all else that the model said.
     """
 
     threshold: Threshold
@@ -51,6 +71,25 @@ class ThresholdResult(Measurements):
     weights: dict[str, float] = field(default_factory=dict, repr=False)
     weight_by_algorithm: dict[str, float] = field(default_factory=dict, repr=False)
     weight_by_category: dict[str, float] = field(default_factory=dict, repr=False)
+    steady_power_w: float | None = None
+    steady_speed_km_h: float | None = None
+    set_by: str = MODEL
+    model_answer: ThresholdResult | None = field(default=None, repr=False)
+
+    @property
+    def by_model(self) -> ThresholdResult:
+        """The model's answer, whether or not a person has overruled it."""
+        return self.model_answer or self
+
+    @property
+    def finding(self) -> Finding:
+        if self.time_s is not None:
+            return "marked"
+        return "not_reached" if any(reason.startswith(NOT_REACHED) for reason in self.reasons) else "indeterminate"
+
+    def to_dict(self) -> dict[str, Any]:
+        answer = self.model_answer and self.model_answer.to_dict()
+        return {**vars(self), "reasons": list(self.reasons), "model_answer": answer}
 
 
 @dataclass(frozen=True)
@@ -70,11 +109,12 @@ class Indices:
     ve_vco2_slope: float | None
     weber_class: str | None
     effort: tuple[EffortCriterion, ...]
+    mean_response_time_s: float | None = None
 
 
 @dataclass(frozen=True)
 class Result:
-    """A scored test. `model_version` identifies the model file that made it."""
+    """A scored test. `model_version` identifies the model file that made it. `comment` is a person's."""
 
     test_id: str
     vt1: ThresholdResult
@@ -84,9 +124,10 @@ class Result:
     notes: tuple[str, ...] = ()
     phase: Phase | None = None
     quality: SignalQuality | None = None
-    peak: Measurements | None = None
+    peak: Peak | None = None
     indices: Indices | None = None
     candidates: tuple[Candidate, ...] = field(default=(), repr=False)
+    comment: str = ""
 
     @property
     def thresholds(self) -> tuple[ThresholdResult, ThresholdResult]:
@@ -99,9 +140,10 @@ class Result:
             "format_version": FORMAT_VERSION,
             "test_id": self.test_id,
             "model_version": self.model_version,
-            **{each.threshold: {**vars(each), "reasons": list(each.reasons)} for each in self.thresholds},
+            **{each.threshold: each.to_dict() for each in self.thresholds},
             **{name: part and asdict(part, dict_factory=_with_lists) for name, part in parts.items()},
             "notes": list(self.notes),
+            "comment": self.comment,
             "candidates": [dict(vars(candidate)) for candidate in self.candidates],
         }
 

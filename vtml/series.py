@@ -36,8 +36,8 @@ class Series:
     def __len__(self) -> int:
         return len(self.time_s)
 
-    def __contains__(self, name: str) -> bool:
-        if name in _DERIVED:
+    def __contains__(self, name: object) -> bool:
+        if isinstance(name, str) and name in _DERIVED:
             return _DERIVED[name][0] in self.channels and _DERIVED[name][1] in self.channels
         return name == "time_s" or name in self.channels
 
@@ -52,3 +52,8 @@ class Series:
 
     def between(self, start_s: float, end_s: float) -> Series:
         return self.rows(slice(self.time_s.searchsorted(start_s), self.time_s.searchsorted(end_s, side="right")))
+
+
+def with_nulls(values: Floats) -> list[float | None]:
+    """JSON has no NaN."""
+    return [value if known else None for value, known in zip(values.tolist(), np.isfinite(values), strict=True)]

@@ -5,8 +5,9 @@ from contextlib import ExitStack
 import psycopg
 import pytest
 import sqlalchemy as sa
+from browsing import unavailable
 from fastapi.testclient import TestClient
-from service.harness import PASSWORD, Lab, Server, unavailable
+from service.harness import PASSWORD, Lab, Server
 
 from vtml.service.app import create_app
 from vtml.service.deployment import Deployment

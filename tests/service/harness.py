@@ -22,10 +22,6 @@ ROLES = {"ann": "rater", "bob": "rater", "robot": "client"}
 NO_THRESHOLDS = {"vt1": {"finding": "indeterminate"}, "vt2": {"finding": "indeterminate"}}
 
 
-def unavailable(reason):
-    (pytest.fail if os.environ.get("VTML_TEST_NO_SKIPS") else pytest.skip)(reason)
-
-
 @cache
 def simulated(seed):
     return simulate(seed, peak_vo2_l_min=2.6 + seed % 10 / 10, noise=0.04)

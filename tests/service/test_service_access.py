@@ -7,35 +7,41 @@ from service.harness import PASSWORD, Caller, flagged, log_in
 from vtml.service.app import ROUTERS
 from vtml.service.storage import tables
 
-ANYONE, LOGGED_IN = "nobody administrator rater client", "administrator rater client"
-PEOPLE, NOT_RATERS, ADMINISTRATOR = "administrator rater", "administrator client", "administrator"
+LOGGED_IN = "administrator technician rater client"
+ANYONE = f"nobody {LOGGED_IN}"
 # Written out by hand, so that a change of access has to be made twice.
 ALLOWED = {
     ANYONE: ["GET /healthz", "GET /login", "POST /v1/session"],
     LOGGED_IN: [
-        *(
-            f"GET /v1/tests/{{test_id}}{part}"
-            for part in ("", "/result", "/report", "/curves", "/ratings", "/consensus")
-        ),
-        *("GET /v1/tests", "GET /v1/study"),
+        *(f"GET /v1/tests/{{test_id}}{part}" for part in ("", "/result", "/record", "/report", "/report.pdf")),
+        *(f"GET /v1/tests/{{test_id}}{part}" for part in ("/curves", "/ratings", "/consensus")),
+        *("GET /v1/tests", "GET /v1/study", "GET /v1/letterhead", "GET /v1/letterhead/logo"),
     ],
-    PEOPLE: [
+    "administrator technician rater": [
+        *("PUT /v1/password", "DELETE /v1/session", "GET /password", "GET /", "GET /tests", "GET /tests/{test_id}"),
+    ],
+    "administrator rater": [
         *("GET /v1/queue", "POST /v1/tests/{test_id}/ratings", "GET /v1/agreement"),
-        *("PUT /v1/password", "DELETE /v1/session"),
-        *("GET /", "GET /tests", "GET /tests/{test_id}", "GET /tests/{test_id}/rate"),
-        *("GET /queue", "GET /agreement", "GET /password"),
+        *("GET /tests/{test_id}/rate", "GET /queue", "GET /agreement"),
     ],
-    NOT_RATERS: [
-        *("POST /v1/score", "POST /v1/tests", "PUT /v1/queue/{test_id}", "GET /metrics"),
-        *("GET /v1/exports/results", "GET /v1/exports/dataset", "GET /v1/trainings", "GET /v1/trainings/{training_id}"),
+    "administrator technician": ["GET /subject"],
+    "administrator technician client": [
+        *("POST /v1/score", "POST /v1/tests", "PUT /v1/queue/{test_id}", "GET /v1/exports/results"),
+        *("PATCH /v1/tests/{test_id}", "POST /v1/tests/{test_id}/rescore", "POST /v1/rescore"),
+        *("GET /v1/tests/{test_id}/earlier-results", "GET /v1/tests/{test_id}/earlier-results/{result_id}"),
+    ],
+    "administrator client": [
+        *("GET /metrics", "GET /v1/exports/dataset", "GET /v1/trainings", "GET /v1/trainings/{training_id}"),
         *("GET /v1/models", "GET /v1/models/{version}/file"),
     ],
-    ADMINISTRATOR: [
+    "administrator": [
         *("DELETE /v1/tests/{test_id}", "POST /v1/tests/{test_id}/adjudications", "PATCH /v1/study"),
         *("POST /v1/trainings", "POST /v1/models/{version}/promote", "POST /v1/models/rollback"),
         *("GET /v1/accounts", "POST /v1/accounts", "PATCH /v1/accounts/{account_id}", "GET /v1/audit"),
         *("GET /v1/tokens", "POST /v1/tokens", "DELETE /v1/tokens/{token_id}", "GET /v1/exports/backup"),
         *("GET /tests/{test_id}/adjudicate", "GET /models", "GET /administration", "GET /audit"),
+        *("PUT /v1/letterhead", "PUT /v1/letterhead/logo", "DELETE /v1/letterhead/logo"),
+        "DELETE /v1/tests/{test_id}/notice",
     ],
 }
 ROLES_BY_ROUTE = {route: roles.split() for roles, routes in ALLOWED.items() for route in routes}
@@ -55,7 +61,7 @@ def test_the_table_covers_every_route():
 
 @pytest.mark.parametrize("role", ANYONE.split())
 def test_every_route_against_every_role(lab, role):
-    caller = {"nobody": lab.client, "administrator": lab.admin, "rater": lab.ann, "client": lab.robot}[role]
+    caller = lab.client if role == "nobody" else lab.add("someone", role)
     for method, path, roles in requests_to_every_route():
         response = caller.request(method, path)
         status = 401 if response.headers.get("location", "").startswith("/login") else response.status_code

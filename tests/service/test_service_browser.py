@@ -1,28 +1,19 @@
-"""The whole loop in headless Chromium. With VTML_TEST_SCREENSHOTS set to a folder, it saves a picture of each page."""
+"""The whole loop in headless Chromium."""
 
 import base64
-import os
 import re
-import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from service.harness import PASSWORD, Lab, export, flagged, marks, simulated, unavailable
+from browsing import follow, hidden_sideways, marker_positions, overlapping_labels, picture, point_on, press, watched
+from PIL import Image
+from playwright.sync_api import expect
+from service.harness import PASSWORD, Lab, export, flagged, marks, simulated
+from simulated import on_treadmill, write_tests
 
 import vtml
 
 HOSTILE = "=1+1 <img src=x onerror=alert(1)>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("VTML_TEST_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        unavailable("needs Chromium on PATH or in VTML_TEST_CHROMIUM")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
 
 
 @pytest.fixture
@@ -37,11 +28,7 @@ def visit(browser, server):
 
     def logged_in(name, password=PASSWORD, path="/"):
         contexts.append(browser.new_context(base_url=server.url, viewport={"width": 1440, "height": 860}))
-        page = contexts[-1].new_page()
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-        page.on("request", lambda request: server.url in request.url or faults.append(request.url))
-        page.on("dialog", lambda dialog: dialog.accept() if dialog.type == "confirm" else faults.append(dialog))
+        page = watched(contexts[-1], server.url, faults)
         page.goto(path)
         picture(page, "login")
         page.get_by_label("Name").fill(name)
@@ -57,23 +44,6 @@ def visit(browser, server):
     assert faults == []
 
 
-def picture(page, name):
-    if folder := os.environ.get("VTML_TEST_SCREENSHOTS"):
-        page.screenshot(path=Path(folder, f"{name}.png"))
-
-
-def press(page, name):
-    button = page.get_by_role("button", name=name, exact=True)
-    button.wait_for()
-    page.wait_for_load_state()
-    button.click()
-
-
-def follow(page, name):
-    with page.expect_navigation():
-        page.get_by_role("link", name=name, exact=True).click()
-
-
 def drop(page, files):
     encoded = {name: base64.b64encode(content).decode() for name, content in files.items()}
     script = """files => {
@@ -83,16 +53,6 @@ def drop(page, files):
         return transfer;
     }"""
     page.dispatch_event("#drop", "drop", {"dataTransfer": page.evaluate_handle(script, encoded)})
-
-
-def point_on(page, plot, share):
-    expect(page.locator("#rating output").first).not_to_be_empty()
-    box = page.get_by_role("img", name=plot).bounding_box()
-    return box["x"] + share * box["width"], box["y"] + box["height"] / 2
-
-
-def marker_positions(page, threshold):
-    return page.locator(f".mark.own.{threshold} line").evaluate_all("lines => lines.map(l => l.x1.baseVal.value)")
 
 
 def add_rater(page, name):
@@ -153,12 +113,12 @@ def test_from_upload_to_a_score_by_the_retrained_model(server, visit):
     expect(admin.get_by_text("Nothing is waiting for you")).to_be_visible()
     admin.goto("/tests/9")
     expect(admin.locator(".final")).to_contain_text("adjudicated by admin")
-    expect(admin.locator("figure")).to_have_count(6)
+    expect(admin.locator("figure")).to_have_count(7)
     picture(admin, "test")
     first, second, decision = lab.admin("GET", "/v1/tests/9/ratings")["items"]
     assert (first["blind"], second["blind"], second["vt2"]["finding"]) == (True, True, "not_reached")
     assert (decision["vt1"], decision["vt2"]) == (first["vt1"], first["vt2"])
-    follow(admin, "Open the report")
+    press(admin, "Open the report")
     expect(admin.get_by_role("heading", name="Nine-panel view")).to_be_visible()
     picture(admin, "report")
     for path, text in (("agreement", "maria"), ("audit", "added adjudication"), ("password", "New password")):
@@ -197,7 +157,7 @@ def test_markers_are_linked_and_a_draft_is_never_lost(server, visit):
     page = visit("ann", path="/tests/1/rate")
     page.mouse.click(*point_on(page, "V-slope", 0.3))
     clicked = marker_positions(page, "vt1")
-    assert len(clicked) == 6
+    assert len(clicked) == 7
 
     # VT2 is chosen by now, but a press on VT1's marker picks that up.
     page.mouse.down()
@@ -212,7 +172,7 @@ def test_markers_are_linked_and_a_draft_is_never_lost(server, visit):
     expect(page.get_by_role("alert")).to_contain_text("VT2 has no answer yet")
 
     page.reload()
-    expect(page.locator(".mark.own")).to_have_count(6)
+    expect(page.locator(".mark.own")).to_have_count(7)
     assert marker_positions(page, "vt1") == nudged
     points = page.locator("circle").count()
     page.get_by_label("Averaging").select_option("10_s")
@@ -229,3 +189,67 @@ def test_markers_are_linked_and_a_draft_is_never_lost(server, visit):
     assert rating["averaging"] == "10_s"
     for threshold, true_s in simulated(7).true_time_s.items():
         assert rating[threshold]["time_s"] == pytest.approx(true_s, abs=10)
+
+
+def test_a_technician_drops_a_folder_and_edits_a_test(server, visit, tmp_path):
+    lab = Lab(server.client)
+    lab.add("tess", "technician")
+    folder = write_tests(tmp_path / "study" / "visit 1", [1]).parent
+    write_tests(folder, [2])
+    (folder / "notes.pdf").write_bytes(b"%PDF")
+    page = visit("tess")
+    page.get_by_label("Subject").fill("P1")
+    dropped = {"x": 400, "y": 150, "data": {"items": [], "files": [str(folder)], "dragOperationsMask": 1}}
+    session = page.context.new_cdp_session(page)
+    for step in ("dragEnter", "dragOver", "drop"):
+        session.send("Input.dispatchDragEvent", {"type": step, **dropped})
+    expect(page.locator("#uploaded h2")).to_have_text("Uploaded: 2 scored")
+    expect(page.locator("#uploaded")).to_contain_text("study/visit 1/t001.csv")
+    with page.expect_navigation():
+        press(page, "Score these again")
+
+    page.goto("/tests/1")
+    page.get_by_text("Edit", exact=True).click()
+    page.get_by_label("Mass, kg").fill("80")
+    page.get_by_label("Phase ends").fill("13:30")
+    page.get_by_label("Day of the test").fill("2024-03-01")
+    with page.expect_navigation():
+        press(page, "Save the changes")
+    expect(page.get_by_text("Earlier results (1)")).to_be_visible()
+    result = lab.admin("GET", "/v1/tests/1/result")
+    assert (result["person"]["mass_kg"], result["phase"]["end_s"]) == (80, 810)
+    follow(page, "P1")
+    expect(page.locator("tbody tr")).to_contain_text(["2024-03-01", "uploaded"])
+    expect(page.get_by_role("img", name="over time")).to_be_visible()
+
+
+def test_every_page_fits_a_tablet_and_saving_returns_to_the_test(server, visit, tmp_path):
+    lab = Lab(server.client)
+    lab.review([1])
+    lab.ann.rate({"id": 1}, marks(1, 4, comment="x" * 300))
+    for seed in (2, 3):
+        labels = {"source": "University Hospital North", "subject_id": "P17", "tested_on": f"2025-0{seed}-01"}
+        test = lab.robot.upload(on_treadmill(flagged(seed)), f"{'long_name' * 6}.csv", keep_names=True, **labels)
+        lab.ann.rate(test, marks(seed) | {"vt2": {"time_s": marks(seed)["vt1"]["time_s"] + 5}})
+        lab.bob.rate(test, marks(seed, 2))
+    page = visit("admin", path="/administration")
+    page.set_viewport_size({"width": 820, "height": 1100})
+    Image.new("RGB", (300, 100), "teal").save(tmp_path / "logo.jpg")
+    page.get_by_label("Logo").set_input_files(tmp_path / "logo.jpg")
+    press(page, "Upload the logo")
+    expect(page.get_by_alt_text("The logo")).to_be_visible()
+    paths = ["/tests", "/queue", "/agreement", "/models", "/administration", "/audit", "/password"]
+    paths += ["/subject?subject_id=P17&source=University Hospital North", "/v1/tests/1/report"]
+    for number, path in enumerate([*paths, "/tests/1", "/tests/2", "/tests/2/rate", "/tests/2/adjudicate"]):
+        page.goto(path)
+        expect(page.locator("figure")).to_have_count(0 if path in paths else 7)
+        picture(page, f"narrow-{number:02}")
+        assert (path, hidden_sideways(page), overlapping_labels(page)) == (path, [], [])
+    assert " W" not in page.locator("main").inner_text()
+
+    page.goto("/tests/1")
+    follow(page, "Set the final values")
+    page.get_by_label("Time of VT1").fill("9:00")
+    press(page, "Save")
+    expect(page.locator(".notice")).to_have_text("Saved.")
+    expect(page.locator(".final")).to_contain_text("at 9:00")

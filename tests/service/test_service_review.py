@@ -7,7 +7,9 @@ from service.harness import NO_THRESHOLDS, flagged, marks, on_both_databases, si
 
 import vtml
 from vtml.ratings import load_datasets
+from vtml.service import shapes
 from vtml.service.storage import queue, tests
+from vtml.simulation import simulate
 
 
 def consensus(lab, test):
@@ -26,7 +28,7 @@ def store_with_answer(database, seeds, status, confidence):
     with database.writing() as connection:
         for seed in seeds:
             recording = replace(short, time_s=short.time_s + seed)
-            tests.store(connection, "robot", recording, replace(result, vt1=vt1, vt2=vt2), tests.Labels())
+            tests.store(connection, "robot", recording, replace(result, vt1=vt1, vt2=vt2), shapes.TestChange())
 
 
 @on_both_databases
@@ -38,7 +40,9 @@ def test_a_rater_sees_no_answer_until_they_have_rated(lab):
     assert lab.bob("GET", "/v1/tests") == {"items": [], "total": 0, "next_before": None}
     assert lab.bob("GET", "/v1/agreement") == {"raters": [], "models": []}
     assert set(lab.bob("GET", "/v1/queue")["items"][0]) == {"id", "raters", "created_at"}
-    assert set(lab.bob("GET", "/v1/tests/1/curves")) == {"start_s", "end_s", "series", "trend"}
+    assert set(lab.bob("GET", "/v1/tests/1/curves")) == {
+        *("start_s", "end_s", "series", "trend", "phase_start_s", "phase_end_s", "readout", "panels", "labels")
+    }
     assert "data-time-s" not in lab.bob.request("GET", "/tests/1/rate").text
 
     assert lab.bob.rate(test, marks(1))["blind"]
@@ -82,23 +86,64 @@ def test_disagreement_goes_to_an_adjudicator(lab):
     assert queued(lab.admin, "disputed") == [2]
 
 
-def test_a_repeat_is_one_rating_and_a_revision_goes_to_an_adjudicator(lab):
-    (test,) = lab.review([1])
-    assert lab.ann.rate(test, marks(1, -3))["id"] == 1
-    assert consensus(lab, test)["review_state"] == "reviewed"
+def test_a_repeat_is_one_rating_and_an_early_revision_goes_to_an_adjudicator(lab):
+    test = lab.robot.upload(flagged(1))
+    assert [lab.ann.rate(test, marks(1, -3))["id"] for _ in range(2)] == [1, 1]
     revision = lab.ann.rate(test, marks(1, 4))
     assert (revision["kind"], revision["blind"]) == ("revision", False)
+    lab.bob.rate(test, marks(1))
     assert consensus(lab, test) == {"review_state": "disputed", "raters": 2, "final": None}
-    assert len(lab.admin("GET", "/v1/tests/1/ratings")["items"]) == 3
 
 
-def test_an_adjudicator_can_stand_by_a_decision_after_a_revision(lab):
-    (test,) = lab.review([1])
-    lab.admin.rate(test, marks(1), "adjudications")
-    lab.ann.rate(test, marks(1, 20))
-    assert consensus(lab, test)["review_state"] == "disputed"
-    lab.admin.rate(test, marks(1), "adjudications")
-    assert consensus(lab, test)["review_state"] == "reviewed"
+@on_both_databases
+def test_a_final_value_stands_and_a_later_rating_raises_a_notice(lab):
+    revised, contradicted, confirmed = lab.review([1, 2, 3])
+    before, cy = [consensus(lab, test)["final"] for test in (revised, contradicted, confirmed)], lab.add("cy", "rater")
+    lab.ann.rate(revised, marks(1, 20))
+    cy.rate(contradicted, marks(2, -150))
+    cy.rate(confirmed, marks(3, 5))
+    after = lab.admin("GET", "/v1/tests")["items"][::-1]
+    assert [(test["review_state"], test["final"]) for test in after] == [("reviewed", final) for final in before]
+    assert "ann revised" in after[0]["notice"] and "cy gave a rating that disagrees" in after[1]["notice"]
+    assert "cy gave" in lab.admin.request("GET", "/queue").text
+    assert lab.admin("GET", "/v1/tests?has_notice=true")["total"] == 2
+
+    lab.admin("DELETE", "/v1/tests/1/notice")
+    lab.admin.rate(contradicted, marks(2, -100), "adjudications")
+    assert lab.admin("GET", "/v1/tests?has_notice=true")["total"] == 0
+    assert consensus(lab, revised)["final"] == before[0]
+    assert consensus(lab, contradicted)["final"]["set_by"] == ["admin"]
+
+
+def state_after(lab, recording, *answers):
+    """The state of review once each rater has marked VT1 and VT2 as a person would state them."""
+    test = lab.robot.upload(recording)
+    lab.robot("PUT", f"/v1/queue/{test['id']}")
+    for rater, (vt1, vt2) in zip((lab.ann, lab.bob), answers, strict=True):
+        result = vtml.score(recording, verdict=vtml.Verdict(vt1=vt1, vt2=vt2))
+        rater.rate(
+            test, {each.threshold: {"finding": each.finding, "time_s": each.time_s} for each in result.thresholds}
+        )
+    return consensus(lab, test)["review_state"]
+
+
+def test_agreement_scales_with_the_test(lab):
+    weak, strong = (simulate(seed, peak_vo2_l_min=peak).recording for seed, peak in ((1, 1.1), (2, 4.5)))
+    assert state_after(lab, weak, ("35 W", "not reached"), ("60 W", "not reached")) == "disputed"
+    assert state_after(lab, strong, ("200 W", "not reached"), ("225 W", "not reached")) == "reviewed"
+
+
+def test_real_marks_that_lie_far_apart_are_disputed(lab, real_data):
+    patient = vtml.read(real_data / "corpus/lavoro/series/lavoro-088.csv")
+    assert state_after(lab, patient, ("0.39 L/min", "0.53 L/min"), ("0.8 L/min", "1.1 L/min")) == "disputed"
+    runner = vtml.read(real_data / "carts/zan-ramps/11")
+    assert state_after(lab, runner, ("10.4 km/h", "17 km/h"), ("13.5 km/h", "17 km/h")) == "disputed"
+
+
+def test_crossed_marks_are_a_dispute_under_any_rules(lab):
+    lab.admin("PATCH", "/v1/study", {"max_power_w": 1000, "max_share": 1, "max_share_of_peak": 1})
+    assert state_after(lab, simulated(1).recording, (600, 620), (625, 640)) == "disputed"
+    assert state_after(lab, simulated(2).recording, (500, 720), (625, 740)) == "reviewed"
 
 
 def test_impossible_marks_are_refused(lab):

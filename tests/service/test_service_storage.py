@@ -130,15 +130,19 @@ def test_a_backup_restores_everything(lab, deployment, database, new_deployment,
     assert log_in(admin.client, "ann").is_success
 
 
-def test_a_backup_from_the_first_release_still_opens(deployment, open_client):
-    """The file holds one simulated test with simulated ratings. Never remake it; add one for each new schema."""
-    assert administer(deployment, "restore", Path(__file__).with_name("backup-0001.zip")) == 0
+@pytest.mark.parametrize("schema", ["0001", "0002"])
+def test_a_backup_of_every_schema_still_opens(deployment, open_client, schema):
+    """Each file holds one simulated test with simulated ratings. Never remake it; add one for each new schema."""
+    assert administer(deployment, "restore", Path(__file__).with_name(f"backup-{schema}.zip")) == 0
     client = open_client(deployment)
     assert log_in(client, "ann").is_success
     final = client.get("/v1/tests/1").json()["final"]
     assert (final["set_by"], final["vt2"]["finding"]) == (["ann", "bob"], "marked")
     for path in ("/v1/tests/1/result", "/v1/tests/1/curves", "/v1/tests/1/ratings", "/v1/agreement", "/tests/1"):
         assert client.get(path).is_success
+    assert final["vt1"]["hr_bpm"] == client.get("/v1/tests/1/record").json()["vt1"]["hr_bpm"] > 100
+    report = client.get("/v1/tests/1/report").text
+    assert [text in report for text in ("North", "2025-01-02", "70.0 kg", "logo")] == [schema != "0001"] * 4
 
 
 def test_a_restore_never_overwrites_and_never_half_succeeds(lab, deployment, new_deployment, tmp_path, capsys):

@@ -19,7 +19,7 @@ from vtml.files import write_atomically
 from vtml.parallel import Workers
 from vtml.readers import read_each
 from vtml.recording import Recording
-from vtml.report.tables import FORMATS
+from vtml.report.tables import FORMATS, csv_format
 
 _FILES_PER_TASK = 32
 
@@ -40,14 +40,18 @@ def run_batch(paths: Sequence[str], job: Job, destination: Destination, workers:
     if out is not None:
         _refuse_to_overwrite_input(out, paths)
     inputs = find_inputs(paths, [path for path in (out, destination.report) if path is not None])
+    # A wrong mark must stop the command before it has replaced any earlier output.
+    marked = _with_marks(inputs, job) if job.extras.verdict else None
     ledger = _Ledger(destination.report)
     with ExitStack() as stack:
         journal, stream = None, sys.stdout.buffer
         if out is not None:
             out.parent.mkdir(parents=True, exist_ok=True)
-            journal = Journal(out, repr((job.model.version, replace(job, model=None), destination.format_name)))  # type: ignore[arg-type]
+            journal = Journal(out, job.settings(destination.format_name))
             if destination.resume:
                 inputs = _unfinished(inputs, journal, ledger)
+                if destination.format_name == "csv" and ledger.tests:
+                    layout = csv_format(_columns_of(out))
             else:
                 journal.start()
             stream = stack.enter_context(out.open("ab"))
@@ -55,7 +59,7 @@ def run_batch(paths: Sequence[str], job: Job, destination: Destination, workers:
             stream.seek(journal.output_bytes)
         items = (work_item(file, workers.scheduler is not None) for file in inputs)
         per_task = 1 if job.report else min(max(len(inputs) // 16, 1), _FILES_PER_TASK)
-        finished = zip(inputs, workers.map(job, items, per_task), strict=True)
+        finished = zip(inputs, marked[: len(inputs)] if marked else workers.map(job, items, per_task), strict=True)
         for file, tests in _with_progress_bar(finished, len(inputs), rows_on_screen=stream.isatty()):
             summaries = []
             for scored in tests:
@@ -69,7 +73,7 @@ def run_batch(paths: Sequence[str], job: Job, destination: Destination, workers:
                 journal.add(_key(file), summaries, stream.tell())
         stream.write(layout.closing.encode())
         stream.flush()
-    ledger.save_index()
+    ledger.save_index(job.extras.pdf)
     if journal:
         journal.path.unlink()
     return ledger.errors
@@ -111,11 +115,25 @@ class _Ledger:
             write_atomically(self._report / f"{stem}{ending}", content)
         return f"{stem}.html"
 
-    def save_index(self) -> None:
+    def save_index(self, has_pdf: bool) -> None:
         if self._report is not None:
             from vtml.report.page import render_index
 
-            write_atomically(self._report / "index.html", render_index(self._index).encode(errors="replace"))
+            write_atomically(self._report / "index.html", render_index(self._index, has_pdf).encode(errors="replace"))
+
+
+def _with_marks(inputs: list[Input], job: Job) -> list[list[Scored]]:
+    if len(inputs) > 1:
+        raise OptionError(
+            f"Marks belong to one test, and {len(inputs)} files were given. Give one, or use `vtml review`."
+        )
+    return [job(work_item(inputs[0], send_content=False))]
+
+
+def _columns_of(out: Path) -> list[str]:
+    """A batch that an earlier release began goes on with that release's columns."""
+    with out.open(encoding="utf-8", errors="replace") as begun:
+        return begun.readline().strip().split(",")
 
 
 def _refuse_to_overwrite_input(out: Path, paths: Sequence[str]) -> None:

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from vtml.batch.inputs import STANDARD_INPUT, Input
-from vtml.errors import VtmlError
+from vtml.errors import MarkError, OptionError, VtmlError
 from vtml.prepare import PrepareOptions
 from vtml.readers import MAX_FILE_BYTES, ReadOptions, read_each
 from vtml.recording import Person, Recording
-from vtml.result import Result, without_values
+from vtml.report.options import ReportOptions
+from vtml.result import DEFAULT_PEAK_WINDOW_S, Result, without_values
 from vtml.scoring import score
 from vtml.selector.model import Model
+from vtml.verdict import Verdict
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,16 @@ class Scored:
 
     result: Result
     files: dict[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Extras:
+    """The options that few batches use."""
+
+    peak_window_s: float = DEFAULT_PEAK_WINDOW_S
+    verdict: Verdict | None = None
+    report_options: ReportOptions = field(default_factory=ReportOptions)
+    pdf: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,12 @@ class Job:
     keep_candidates: bool
     report: bool
     figure_format: str | None
+    extras: Extras = field(default_factory=Extras, repr=False)
+
+    def settings(self, format_name: str) -> str:
+        """What must be the same for a batch to resume. Without extras, it reads as in the first release."""
+        plain = repr((self.model.version, replace(self, model=None), format_name))  # type: ignore[arg-type]
+        return plain if self.extras == Extras() else f"{plain} {self.extras}"
 
     def __call__(self, item: tuple[str, str | bytes]) -> list[Scored]:
         name, source = item
@@ -42,25 +60,39 @@ class Job:
             tests = read_each(source, self.read_options, name=f"{name}.file")
         except Exception as error:
             return [_failed(name, error)]
+        if self.extras.verdict and len(tests) > 1:
+            raise OptionError(f"Marks belong to one test, and this file holds {len(tests)}. Pick one with --test.")
         return [self._score(test) if isinstance(test, Recording) else _failed(test_id, test) for test_id, test in tests]
 
     def _score(self, recording: Recording) -> Scored:
-        if stated := {name: value for name, value in vars(self.person).items() if value is not None}:
-            recording = replace(recording, person=replace(recording.person, **stated))
+        recording = recording.of(self.person)
         try:
-            result = score(recording, model=self.model, prepare_options=self.prepare_options)
+            result = score(
+                recording,
+                model=self.model,
+                prepare_options=self.prepare_options,
+                peak_window_s=self.extras.peak_window_s,
+                verdict=self.extras.verdict,
+            )
             files = self._report(recording, result) if self.report else {}
+        except MarkError:
+            raise
         except Exception as error:
             return _failed(recording.test_id, error)
         return Scored(result if self.keep_candidates else replace(result, candidates=()), files)
 
     def _report(self, recording: Recording, result: Result) -> dict[str, bytes]:
-        from vtml.report.figures import FIGURES
         from vtml.report.page import render_page
-        from vtml.report.style import to_bytes
 
-        files = {".html": render_page(recording, result).encode()}
+        files = {".html": render_page(recording, result, self.extras.report_options).encode(errors="replace")}
+        if self.extras.pdf:
+            from vtml.report.pdf import render_pdf
+
+            files[".pdf"] = render_pdf(recording, result, self.extras.report_options)
         if self.figure_format:
+            from vtml.report.figures import FIGURES
+            from vtml.report.style import to_bytes
+
             for name, draw in FIGURES.items():
                 files[f".{name}.{self.figure_format}"] = to_bytes(draw(recording, result), self.figure_format)
         return files

@@ -8,13 +8,13 @@ import sys
 from collections.abc import Sequence
 
 from vtml import __version__
-from vtml.cli import learning, models, ratings, scoring, serve
+from vtml.cli import learning, models, ratings, review, scoring, serve
 from vtml.errors import ReadError, VtmlError
 
 # Top-level packages that the extras install.
 _EXTRAS = {
     "train": ("sklearn", "mlflow", "onnx", "pandas", "scipy", "threadpoolctl"),
-    "serve": ("fastapi", "uvicorn", "sqlalchemy", "alembic", "argon2", "prometheus_client", "pydantic", "starlette"),
+    "serve": ("sqlalchemy", "alembic", "argon2", "prometheus_client", "python_multipart"),
 }
 
 
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"vtml {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
-    for module in (scoring, ratings, learning, models, serve):
+    for module in (scoring, review, ratings, learning, models, serve):
         module.add_commands(commands)
     parsed = parser.parse_args(arguments)
     try:

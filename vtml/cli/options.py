@@ -10,10 +10,14 @@ from pathlib import Path
 from typing import TypeAlias
 
 from vtml.errors import OptionError
+from vtml.measurements.peak import check_peak_window
 from vtml.parallel import Workers
 from vtml.prepare import PrepareOptions
 from vtml.readers import ReadOptions
+from vtml.recording import Person
+from vtml.report.options import ReportOptions
 from vtml.report.wording import printable
+from vtml.result import DEFAULT_PEAK_WINDOW_S
 from vtml.selector.model import Model, load_model
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -63,6 +67,35 @@ def add_phase(parser: argparse.ArgumentParser) -> None:
 
 def prepare_options(arguments: Arguments) -> PrepareOptions:
     return PrepareOptions(arguments.start, arguments.end, arguments.part)
+
+
+def add_person(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the person, in place of what the files say")
+    group.add_argument("--mass", type=positive, metavar="KG", help="for VO2 per kg and the Weber class")
+    group.add_argument("--age", type=positive, metavar="YEARS", help="for the predicted peak heart rate")
+
+
+def person(arguments: Arguments) -> Person:
+    return Person(age_y=arguments.age, mass_kg=arguments.mass)
+
+
+def add_peak_window(parser: argparse.ArgumentParser) -> None:
+    summary = f"peak VO2 is the highest mean over this many seconds (default: {DEFAULT_PEAK_WINDOW_S:g})"
+    parser.add_argument("--peak-window", type=positive, default=DEFAULT_PEAK_WINDOW_S, metavar="S", help=summary)
+
+
+def peak_window_s(arguments: Arguments) -> float:
+    check_peak_window(arguments.peak_window)
+    return float(arguments.peak_window)
+
+
+def add_letterhead(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--lab", default="", metavar="NAME", help="the lab's name")
+    group.add_argument("--logo", type=Path, metavar="FILE", help="the lab's logo, as PNG or JPEG")
+
+
+def letterhead(arguments: Arguments) -> ReportOptions:
+    return ReportOptions(lab=arguments.lab, logo=arguments.logo and arguments.logo.read_bytes())
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:

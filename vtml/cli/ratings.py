@@ -96,7 +96,7 @@ def _ratings(arguments: Arguments) -> int:
     limits, placed, prepared = kim_limits(arguments), [], {}
     for test in load_datasets(arguments.datasets):
         try:
-            prepared[test.test_id] = prepare(test.recording)
+            prepared[test.test_id] = prepare(test.recording, test.prepare_options)
         except NotScorable as reason:
             options.say(f"{test.test_id}: {reason}.")
         placed += place_ratings(test, prepared.get(test.test_id))

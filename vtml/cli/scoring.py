@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from vtml.batch.inputs import STANDARD_INPUT
 from vtml.batch.run import Destination, run_batch
-from vtml.batch.work import Job
+from vtml.batch.work import Extras, Job
 from vtml.bundled import example_path
 from vtml.cli import options
 from vtml.cli.options import Arguments, Commands
@@ -15,8 +17,9 @@ from vtml.detectors import DETECTORS, detect
 from vtml.errors import OptionError
 from vtml.prepare import NotScorable, prepare
 from vtml.readers import read, to_series_csv
-from vtml.recording import Person, Recording
+from vtml.recording import THRESHOLDS, Recording
 from vtml.report.tables import FORMATS, format_candidates
+from vtml.verdict import DEFAULT_NAME, Verdict
 
 
 def add_commands(commands: Commands) -> None:
@@ -26,14 +29,13 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--format", choices=FORMATS, help="default: table, or what the ending of --out says")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the rows here instead of printing them")
     parser.add_argument("--resume", action="store_true", help="go on with an interrupted --out file")
-    parser.add_argument("--report", type=Path, metavar="DIR", help="write an HTML page per test, and an index")
-    parser.add_argument("--figures", choices=("png", "svg", "pdf"), help="with --report, also save the figures")
+    options.add_peak_window(parser)
     options.add_model(parser, "the model")
     options.add_tracking(parser)
     options.add_workers(parser)
-    person = parser.add_argument_group("the person, in place of what the files say")
-    person.add_argument("--mass", type=options.positive, metavar="KG", help="for VO2 per kg and the Weber class")
-    person.add_argument("--age", type=options.positive, metavar="YEARS", help="for the predicted peak heart rate")
+    _add_marks(parser)
+    _add_report(parser)
+    options.add_person(parser)
     options.add_phase(parser)
     options.add_reading(parser)
 
@@ -50,11 +52,50 @@ def add_commands(commands: Commands) -> None:
     options.add_reading(parser)
 
 
+def _add_marks(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "your own marks, for one test",
+        "A mark is a time (10:17), a value (280W, 12.5km/h, 157bpm, 2.1L/min, 2100mL/min, 30mL/kg/min), "
+        "indeterminate, not-reached, or accept for the model's answer.",
+    )
+    for name in THRESHOLDS:
+        group.add_argument(f"--{name}", metavar="MARK", help=f"{name.upper()}, in place of the model's")
+    group.add_argument("--by", metavar="NAME", help=f"who set the marks (default: {DEFAULT_NAME})")
+    group.add_argument("--comment", default="", metavar="TEXT", help="printed in the report")
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reports")
+    group.add_argument("--report", type=Path, metavar="DIR", help="write an HTML page per test, and an index")
+    group.add_argument("--pdf", action="store_true", help="also write DIR/<test_id>.pdf")
+    group.add_argument("--figures", choices=("png", "svg", "pdf"), help="also save the figures")
+    group.add_argument("--appendix", action="store_true", help="print the candidates and technical notes too")
+    options.add_letterhead(group)
+    group.add_argument("--title", default="", metavar="TEXT", help="the heading (default: the test's id)")
+    group.add_argument("--date", default="", metavar="TEXT", help="the test's date, printed as typed")
+
+
+def _extras(arguments: Arguments) -> Extras:
+    has_marks = arguments.vt1 is not None or arguments.vt2 is not None
+    if arguments.by is not None and not has_marks:
+        raise OptionError("--by needs --vt1 or --vt2. To confirm the model's answers: --vt1 accept --vt2 accept")
+    by = DEFAULT_NAME if arguments.by is None else arguments.by
+    verdict = Verdict(vt1=arguments.vt1, vt2=arguments.vt2, by=by, comment=arguments.comment)
+    typed = {name: getattr(arguments, name) for name in ("title", "date", "appendix")}
+    return Extras(
+        peak_window_s=options.peak_window_s(arguments),
+        verdict=verdict if has_marks or verdict.comment else None,
+        report_options=replace(options.letterhead(arguments), **typed),
+        pdf=arguments.pdf,
+    )
+
+
 def _score(arguments: Arguments) -> int:
     paths = [*arguments.paths, *([str(example_path())] if arguments.example else [])]
     if not paths:
         raise OptionError("Give a file or a folder to score, or try --example.")
-    for flag, needed in (("resume", "out"), ("figures", "report")):
+    of_report = dict.fromkeys(("figures", "pdf", "appendix", "lab", "logo", "title", "date"), "report")
+    for flag, needed in {"resume": "out", **of_report}.items():
         if getattr(arguments, flag) and not getattr(arguments, needed):
             raise OptionError(f"--{flag} needs --{needed}. Give both.")
     ending = arguments.out.suffix[1:].lower() if arguments.out else ""
@@ -63,10 +104,11 @@ def _score(arguments: Arguments) -> int:
         options.model(arguments),
         options.read_options(arguments),
         options.prepare_options(arguments),
-        Person(age_y=arguments.age, mass_kg=arguments.mass),
+        options.person(arguments),
         keep_candidates=format_name == "json",
         report=arguments.report is not None,
         figure_format=arguments.figures,
+        extras=_extras(arguments),
     )
     destination = Destination(format_name, arguments.out, arguments.resume, arguments.report)
     errors = run_batch(paths, job, destination, options.workers(arguments))

@@ -16,6 +16,7 @@ from vtml.learning.runs import Evaluation
 from vtml.ratings.agreement import agreement, deviation_area, repeated_measures_anova
 from vtml.readers.series_csv import csv_text
 from vtml.report.page import embedded, render
+from vtml.report.style import to_bytes
 from vtml.report.wording import number
 
 TOST_BOUND_W = 25.0
@@ -92,7 +93,7 @@ def write_report(
                 {
                     "title": f"{str(threshold).upper()} in {UNITS[unit][0]}",
                     "bound": bound,
-                    "figure": embedded(agreement_figure(rows, unit)),
+                    "figure": embedded(to_bytes(agreement_figure(rows, unit), "svg")),
                     "methods": pd.DataFrame(shown).set_axis(list(methods[-1].method)),
                     "matrix": _matrix(pairs[-1], compared),
                     "anova": _anova_sentence(found[compared]),
@@ -108,7 +109,10 @@ def write_report(
         (folder / f"{name}.csv").write_text(
             csv_text([list(frame.columns), *cells.to_numpy().tolist()]), encoding="utf-8"
         )
-    groups, doubt = summary_table(evaluation.table, ("source", "sex")), embedded(doubt_figure(evaluation.table))
+    groups, doubt = (
+        summary_table(evaluation.table, ("source", "sex")),
+        embedded(to_bytes(doubt_figure(evaluation.table), "svg")),
+    )
     page = folder / "evaluation.html"
     page.write_text(
         render("evaluation.html", evaluation=evaluation, sections=sections, groups=groups, doubt=doubt),

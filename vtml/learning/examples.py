@@ -118,7 +118,7 @@ def data_fingerprint(examples: Sequence[Example]) -> str:
 
 def _analyse(test: RatedTest) -> tuple[Features | None, tuple[str, ...], tuple[PlacedRating, ...]]:
     try:
-        prepared = prepare(test.recording)
+        prepared = prepare(test.recording, test.prepare_options)
     except NotScorable as reason:
         return None, (str(reason),), tuple(place_ratings(test, None))
     features = extract_features(prepared, detect(prepared))

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from vtml.learning.comparison import FIXED_FRACTION, MODEL
 from vtml.ratings.agreement import agreement, deviation_area, share_within
-from vtml.report.style import BLUE, GREEN, GREY, INK, THRESHOLD_COLOURS, THRESHOLD_DASHES, VERMILLION, label, new_figure
+from vtml.report.colours import BLUE, GREEN, GREY, INK, THRESHOLD_COLOURS, VERMILLION
+from vtml.report.style import THRESHOLD_DASHES, label, new_figure
 
 # Column suffix: (unit, the largest deviation that the curve and its area cover)
 UNITS = {"ml_min": ("mL/min", 1000.0), "w": ("W", 100.0)}

@@ -9,6 +9,7 @@ from vtml.errors import DatasetError
 from vtml.learning.examples import Example, assign_folds
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
+from vtml.ratings import RatedTest
 from vtml.result import Result, from_decision, without_values
 from vtml.scoring import score
 from vtml.selector.decision import decide
@@ -19,7 +20,11 @@ Predict = Callable[[Model, Sequence[Example]], list[Result]]
 
 
 def predict(model: Model, examples: Sequence[Example], workers: Workers) -> list[Result]:
-    return list(workers.map(partial(score, model=model), (each.test.recording for each in examples), 32))
+    return list(workers.map(partial(_score, model), (each.test for each in examples), 32))
+
+
+def _score(model: Model, test: RatedTest) -> Result:
+    return score(test.recording, model=model, prepare_options=test.prepare_options)
 
 
 def predict_times(model: Model, examples: Sequence[Example]) -> list[Result]:

@@ -53,7 +53,10 @@ class PrepareOptions:
 
 @dataclass(frozen=True, eq=False)
 class PreparedTest:
-    """The incremental phase of a test. `breaths` are its cleaned rows, whether breaths or the cart's own bins."""
+    """The incremental phase of a test. `breaths` are its cleaned rows, whether breaths or the cart's own bins.
+
+    `whole` has the cleaned rows of all the recording.
+    """
 
     phase: Phase
     breaths: Series
@@ -61,6 +64,11 @@ class PreparedTest:
     quality: SignalQuality
     notes: tuple[str, ...]
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    _whole: Series | None = field(default=None, repr=False)
+
+    @property
+    def whole(self) -> Series:
+        return self.breaths if self._whole is None else self._whole
 
     def bins(self, width_s: float) -> Series:
         return self.shared(("bins", width_s), lambda: self.averager.bins(width_s))
@@ -110,7 +118,7 @@ def prepare(recording: Recording, options: PrepareOptions | None = None) -> Prep
     if (working := _without_pauses(inside, averager)) is not inside:
         notes.append("Deep dips of VO2, such as pauses between stages, were left out.")
         inside, averager = working, TimeAverager(working)
-    return PreparedTest(phase, inside, averager, quality, tuple(notes))
+    return PreparedTest(phase, inside, averager, quality, tuple(notes), _whole=breaths)
 
 
 def _require_enough(breaths: Series, rows_read: int) -> None:

@@ -11,18 +11,21 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from vtml.errors import DatasetError, VtmlError
+from vtml.prepare import PrepareOptions
 from vtml.readers import ReadOptions, read, to_series_csv
 from vtml.readers.series_csv import csv_text, without_formula_guard
 from vtml.recording import THRESHOLDS, Person, Recording, Threshold
 
 FORMAT_VERSION = 1
 _VALUES = ("time_s", "vo2_l_min", "power_w")
+TEST_COLUMNS = ("test_id", "file", "subject_id", "source", "sex", "age_y", "mass_kg", "phase_start_s", "phase_end_s")
+RATING_COLUMNS = ("test_id", "rater", "threshold", *_VALUES, "indeterminate", "status", "blind", "comment")
 _NO_THRESHOLD = ("indeterminate", "not reached", "not_reached")
 _YES, _NO = ("1", "1.0", "true", "yes", "y", "x"), ("", "0", "0.0", "false", "no", "n")
 _EMPTY = ("", "na", "nan", "n/a", "-")
@@ -30,7 +33,11 @@ _EMPTY = ("", "na", "nan", "n/a", "-")
 
 @dataclass(frozen=True)
 class Rating:
-    """One rater's mark for one threshold, in time, VO2 or power (the first given counts), or "indeterminate"."""
+    """One rater's mark for one threshold, in time, VO2 or power (the first given counts), or "indeterminate".
+
+    `not_reached` gives the reason for an "indeterminate". `blind` says whether the rater had seen no other answer,
+    where that is known.
+    """
 
     rater: str
     threshold: Threshold
@@ -38,16 +45,24 @@ class Rating:
     vo2_l_min: float | None = None
     power_w: float | None = None
     indeterminate: bool = False
+    # Out of the repr, from which a dataset's fingerprint is made.
+    not_reached: bool = field(default=False, repr=False, compare=False)
+    blind: bool | None = field(default=None, repr=False)
+    comment: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True)
 class RatedTest:
-    """`subject_id` keeps one person's tests in one fold; `source` names the lab."""
+    """`subject_id` keeps one person's tests in one fold; `source` names the lab.
+
+    `prepare_options` holds the ends of the phase where a person has set them.
+    """
 
     recording: Recording
     ratings: tuple[Rating, ...]
     subject_id: str
     source: str
+    prepare_options: PrepareOptions = field(default_factory=PrepareOptions)
 
     @property
     def test_id(self) -> str:
@@ -73,20 +88,41 @@ def load_datasets(folders: Iterable[str | os.PathLike[str]]) -> list[RatedTest]:
 
 def dataset_files(tests: Iterable[RatedTest]) -> Iterator[tuple[str, str]]:
     """Yield the relative path and the text of each file of a dataset."""
-    test_rows: list[Sequence[object]] = [("test_id", "file", "subject_id", "source", "sex", "age_y", "mass_kg")]
-    rating_rows: list[Sequence[object]] = [("test_id", "rater", "threshold", *_VALUES, "indeterminate")]
+    test_rows, rating_rows = [], []
     for number, test in enumerate(tests, 1):
-        file = f"series/{number:05}-{re.sub(r'[^A-Za-z0-9_-]+', '_', test.test_id)[:60]}.csv"
+        file = series_file(number, test.test_id)
         yield file, to_series_csv(test.recording)
-        person = test.recording.person
-        test_rows.append((test.test_id, file, test.subject_id, test.source, person.sex, person.age_y, person.mass_kg))
-        rating_rows += [
-            (test.test_id, r.rater, r.threshold, r.time_s, r.vo2_l_min, r.power_w, "true" if r.indeterminate else "")
-            for r in test.ratings
-        ]
-    yield "tests.csv", csv_text(test_rows)
-    yield "ratings.csv", csv_text(rating_rows)
+        test_rows.append(row_of_test(test, file))
+        rating_rows += [row_of_rating(test.test_id, rating) for rating in test.ratings]
+    yield "tests.csv", table_text(TEST_COLUMNS, test_rows)
+    yield "ratings.csv", table_text(RATING_COLUMNS, rating_rows)
     yield "dataset.json", json.dumps({"format_version": FORMAT_VERSION}) + "\n"
+
+
+def series_file(number: int, test_id: str) -> str:
+    return f"series/{number:05}-{re.sub(r'[^A-Za-z0-9_-]+', '_', test_id)[:60]}.csv"
+
+
+def row_of_test(test: RatedTest, file: str) -> dict[str, object]:
+    labels = {"test_id": test.test_id, "file": file, "subject_id": test.subject_id, "source": test.source}
+    phase = {"phase_start_s": test.prepare_options.start_s, "phase_end_s": test.prepare_options.end_s}
+    return {**labels, **vars(test.recording.person), **phase}
+
+
+def row_of_rating(test_id: str, rating: Rating) -> dict[str, object]:
+    return {
+        **{name: getattr(rating, name) for name in ("rater", "threshold", *_VALUES, "comment")},
+        "test_id": test_id,
+        "indeterminate": "true" if rating.indeterminate else "",
+        "status": "not reached" if rating.not_reached else "",
+        "blind": "" if rating.blind is None else str(rating.blind).lower(),
+    }
+
+
+def table_text(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> str:
+    """Columns that only the rows know, such as a user's own, follow the given ones."""
+    header = list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))
+    return csv_text([header, *([row.get(name) for name in header] for row in rows)])
 
 
 def save_dataset(tests: Iterable[RatedTest], folder: str | os.PathLike[str]) -> None:
@@ -101,10 +137,10 @@ def save_dataset(tests: Iterable[RatedTest], folder: str | os.PathLike[str]) -> 
 
 def _load(folder: Path) -> Iterator[RatedTest]:
     _check_version(folder / "dataset.json")
-    listed = list(_rows(folder / "tests.csv", ("test_id", "file")))
+    listed = list(read_rows(folder / "tests.csv", ("test_id", "file")))
     known = {row["test_id"] for _, row in listed}
     ratings: dict[str, dict[tuple[str, Threshold], Rating]] = defaultdict(dict)
-    for place, row in _rows(folder / "ratings.csv", ("test_id", "rater", "threshold")):
+    for place, row in read_rows(folder / "ratings.csv", ("test_id", "rater", "threshold")):
         if row["test_id"] not in known:
             raise DatasetError(f"{place}: {row['test_id']!r} is not in tests.csv. Add it there or remove the rating.")
         rating = _rating(place, row)
@@ -120,6 +156,7 @@ def _load(folder: Path) -> Iterator[RatedTest]:
             tuple(ratings[row["test_id"]].values()),
             row.get("subject_id") or row["test_id"],
             row.get("source") or folder.resolve().name,
+            _phase(place, row),
         )
 
 
@@ -132,7 +169,7 @@ def _check_version(path: Path) -> None:
         raise DatasetError(f"{path}: format version {version} is newer than this vtml reads. Upgrade vtml.")
 
 
-def _rows(path: Path, required: tuple[str, ...]) -> Iterator[tuple[str, Mapping[str, str]]]:
+def read_rows(path: Path, required: tuple[str, ...]) -> Iterator[tuple[str, Mapping[str, str]]]:
     try:
         content = path.read_bytes()
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -169,14 +206,25 @@ def _rating(place: str, row: Mapping[str, str]) -> Rating:
     mark = row.get("indeterminate", "").lower()
     if mark not in _YES + _NO + _EMPTY + _NO_THRESHOLD:
         raise DatasetError(f"{place}: indeterminate is {mark!r}. Write true, or leave it empty.")
-    if mark in _YES + _NO_THRESHOLD or any(row.get(name, "").lower() in _NO_THRESHOLD for name in (*_VALUES, "status")):
-        return Rating(row["rater"], threshold, indeterminate=True)
+    seen = row.get("blind", "").lower()
+    blind = True if seen in _YES else False if seen and seen in _NO else None
+    rating = Rating(row["rater"], threshold, blind=blind, comment=row.get("comment", ""))
+    words = {mark, *(row.get(name, "").lower() for name in (*_VALUES, "status"))}.intersection(_NO_THRESHOLD)
+    if mark in _YES or words:
+        return replace(rating, indeterminate=True, not_reached=bool(words - {"indeterminate"}))
     time_s, vo2_l_min, power_w = (_number(place, row, name) for name in _VALUES)
     if time_s is None and vo2_l_min is None and power_w is None:
         raise DatasetError(f"{place} has no value. Give time_s, vo2_l_min or power_w, or set indeterminate to true.")
     if vo2_l_min is not None and not 0 < vo2_l_min < 10:
         raise DatasetError(f"{place}: vo2_l_min is {vo2_l_min:g}. Give it in L/min.")
-    return Rating(row["rater"], threshold, time_s, vo2_l_min, power_w)
+    return replace(rating, time_s=time_s, vo2_l_min=vo2_l_min, power_w=power_w)
+
+
+def _phase(place: str, row: Mapping[str, str]) -> PrepareOptions:
+    start_s, end_s = (_number(place, row, name) for name in ("phase_start_s", "phase_end_s"))
+    if start_s is not None and end_s is not None and start_s >= end_s:
+        raise DatasetError(f"{place}: phase_start_s is not before phase_end_s. Swap them, or leave them empty.")
+    return PrepareOptions(start_s, end_s)
 
 
 def _person(place: str, row: Mapping[str, str], from_file: Person) -> Person:

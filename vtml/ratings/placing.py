@@ -6,13 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vtml.marks import MARGIN_S, outside_phase
 from vtml.prepare import PreparedTest, PrepareOptions, prepare
-from vtml.prepare.phase import GAS_DELAY_S
 from vtml.ratings.dataset import RatedTest, Rating
 from vtml.recording import Threshold
-
-# The ends of the phase are themselves estimates.
-_MARGIN_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -51,14 +48,11 @@ def _place(test: RatedTest, rating: Rating, prepared: PreparedTest | None) -> Pl
     time_s, problem = (rating.time_s, None) if rating.time_s is not None else _time_of(rating, prepared)
     if time_s is None:
         return replace(placed, problem=problem)
-    if time_s < prepared.phase.start_s - GAS_DELAY_S - _MARGIN_S:
-        problem = "it lies before the incremental phase, at rest or in the warm-up"
-    elif time_s > prepared.phase.end_s + _MARGIN_S:
-        problem = "it lies after the incremental phase, in recovery"
+    problem = outside_phase(prepared.phase, time_s) or problem
     level = float(prepared.progress.level_at(time_s))
     if problem is None and time_s < prepared.phase.start_s:
         # The analysis skips the first minute of a ramp, so its curves would give a mark there too high a value.
-        prepared = prepare(test.recording, PrepareOptions(time_s - _MARGIN_S, prepared.phase.end_s))
+        prepared = prepare(test.recording, PrepareOptions(time_s - MARGIN_S, prepared.phase.end_s))
     at = prepared.averager.around(np.array([time_s]), 5)
     power_w = float(at["power_w"][0]) if "power_w" in at else None
     vo2_l_min = float(prepared.vo2_at(time_s))

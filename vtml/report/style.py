@@ -1,4 +1,4 @@
-"""One look for every figure, in the Okabe-Ito colours, which colour-blind readers can tell apart."""
+"""One look for every Matplotlib figure."""
 
 from __future__ import annotations
 
@@ -8,9 +8,6 @@ from typing import Literal
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-BLUE, VERMILLION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
-INK, GREY = "#222222", "#8a8a8a"
-THRESHOLD_COLOURS = {"vt1": BLUE, "vt2": VERMILLION}
 THRESHOLD_DASHES: dict[str, Literal["-", "--"]] = {"vt1": "-", "vt2": "--"}
 WIDTH_IN = 10.5
 

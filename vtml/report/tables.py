@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from vtml.detectors import Candidate
 from vtml.readers.series_csv import csv_text
-from vtml.report.wording import algorithm_label, clock, heaviest, load, number, percent, printable
-from vtml.result import Result
+from vtml.report.wording import algorithm_label, clock, heaviest, load, number, pace, percent, printable
+from vtml.result import MODEL, Result, ThresholdResult
 
 _OF_THRESHOLD = (
     *("threshold", "status", "time_s", "low_s", "high_s", "vo2_l_min", "confidence", "reasons", "tolerance_l_min"),
@@ -17,9 +17,16 @@ _OF_THRESHOLD = (
     *("speed_km_h", "speed_pct_peak", "grade_pct", "hr_bpm", "rer", "ve_l_min"),
 )
 _OF_PEAK = ("vo2_l_min", "vo2_ml_kg_min", "power_w", "speed_km_h", "hr_bpm", "rer", "ve_l_min")
-RESULT_COLUMNS = (
+FIRST_COLUMNS = (
     *("test_id", *_OF_THRESHOLD, *(f"peak_{name}" for name in _OF_PEAK)),
     *("phase_start_s", "phase_end_s", "top_algorithms", "top_categories", "notes", "model_version"),
+)
+# Programs may read columns by position, so new ones go at the end.
+RESULT_COLUMNS = (
+    *FIRST_COLUMNS,
+    *("set_by", "model_status", "model_time_s", "model_vo2_l_min", "model_confidence", "comment"),
+    *("pace_min_km", "pace_min_mile", "steady_power_w", "steady_speed_km_h", "mean_response_time_s"),
+    *("peak_window_s", "peak_pro_rata_power_w", "peak_pro_rata_speed_km_h", "peak_pro_rata_grade_pct"),
 )
 
 
@@ -81,18 +88,31 @@ def format_candidates(candidates: Sequence[Candidate], format_name: str) -> str:
     return aligned([("", "algorithm", "data", "time", "VO2 L/min", ""), *lines])
 
 
-def _as_csv(result: Result) -> str:
-    peak = [result.peak and getattr(result.peak, name) for name in _OF_PEAK]
-    phase = [round(result.phase.start_s, 1), round(result.phase.end_s, 1)] if result.phase else [None, None]
-    return csv_text(
-        [
-            result.test_id,
-            *("; ".join(each.reasons) if name == "reasons" else getattr(each, name) for name in _OF_THRESHOLD),
-            *(*peak, *phase, heaviest(each.weight_by_algorithm), heaviest(each.weight_by_category)),
-            *(" ".join(result.notes), result.model_version),
-        ]
-        for each in result.thresholds
-    )
+def result_row(result: Result, found: ThresholdResult) -> dict[str, object]:
+    """One threshold's cells, by column. Those that a test lacks may be missing."""
+    phase = result.phase
+    return {
+        **{f"model_{name}": value for name, value in vars(found.by_model).items()},
+        **{f"peak_{name}": value for name, value in (vars(result.peak) if result.peak else {}).items()},
+        **(vars(result.indices) if result.indices else {}),
+        **vars(found),
+        "test_id": result.test_id,
+        "reasons": "; ".join(found.reasons),
+        "phase_start_s": phase and round(phase.start_s, 1),
+        "phase_end_s": phase and round(phase.end_s, 1),
+        "top_algorithms": heaviest(found.weight_by_algorithm),
+        "top_categories": heaviest(found.weight_by_category),
+        "notes": " ".join(result.notes),
+        "model_version": result.model_version,
+        "comment": result.comment,
+    }
+
+
+def csv_format(columns: Sequence[str]) -> Format:
+    def render(result: Result) -> str:
+        return csv_text(list(map(result_row(result, each).get, columns)) for each in result.thresholds)
+
+    return Format(render, opening=csv_text([columns]))
 
 
 def _as_table(result: Result) -> str:
@@ -110,21 +130,45 @@ def _as_table(result: Result) -> str:
     remarks = []
     for each in result.thresholds:
         name = each.threshold.upper()
-        interval = "-" if each.time_s is None else f"{clock(each.low_s)} to {clock(each.high_s)}"
+        interval = "-" if each.low_s is None else f"{clock(each.low_s)} to {clock(each.high_s)}"
         of_peak = percent(each.vo2_pct_peak and each.vo2_pct_peak / 100)
         values = (percent(each.confidence), number(each.vo2_l_min, 2), of_peak, load(each), number(each.hr_bpm))
         rows.append((name, each.status, clock(each.time_s), interval, *values))
+        if each.set_by != MODEL:
+            remarks.append(f"{name} set by {each.set_by}; the model's answer: {_in_short(each.by_model)}")
         if each.weights:
             remarks.append(
                 f"{name} methods: {heaviest(each.weight_by_algorithm)}; on {heaviest(each.weight_by_category, 2)}"
             )
         if each.reasons:
             remarks.append(f"{name} {each.status}: {'; '.join(each.reasons)}")
+    remarks += _on_load(result)
     return f"{printable(title)}\n{aligned(rows)}" + "".join(f"{printable(line)}\n" for line in (*remarks, *notes))
+
+
+def _in_short(found: ThresholdResult) -> str:
+    if found.time_s is None:
+        return found.finding.replace("_", " ")
+    return f"{clock(found.time_s)}, {number(found.vo2_l_min, 2)} L/min, {found.status}"
+
+
+def _on_load(result: Result) -> list[str]:
+    vt1, lines = result.vt1, []
+    paces = [
+        f"{each.threshold.upper()} {pace(each.pace_min_km)} min/km ({pace(each.pace_min_mile)} min/mile)"
+        for each in result.thresholds
+        if each.pace_min_km
+    ]
+    if paces:
+        lines.append(f"Pace: {', '.join(paces)}")
+    if result.indices and (lag_s := result.indices.mean_response_time_s):
+        steady = f"{number(vt1.steady_power_w)} W" if vt1.steady_power_w else f"{number(vt1.steady_speed_km_h, 1)} km/h"
+        lines.append(f"VT1 in steady exercise: {steady}, since VO2 lags the load by {lag_s:.0f} s")
+    return lines
 
 
 FORMATS = {
     "table": Format(_as_table, between="\n"),
-    "csv": Format(_as_csv, opening=csv_text([RESULT_COLUMNS])),
+    "csv": csv_format(RESULT_COLUMNS),
     "json": Format(lambda result: json.dumps(result.to_dict(), allow_nan=False), "[\n", ",\n", "\n]\n"),
 }

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from itertools import islice
-
-from vtml.result import Measurements
+from typing import Protocol
 
 _ALGORITHMS = {
     "beaver": "Beaver",
@@ -46,12 +45,31 @@ def percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.0f} %"
 
 
-def load(at: Measurements) -> str:
-    """On a treadmill, a power column is the cart's own estimate, so speed comes first."""
-    parts = [] if at.speed_km_h is None else [f"{at.speed_km_h:.1f} km/h"]
-    if at.grade_pct:
-        parts.append(f"{at.grade_pct:.1f} %")
-    return ", ".join(parts) or ("-" if at.power_w is None else f"{at.power_w:.0f} W")
+def pace(minutes: float | None) -> str:
+    return clock(None if minutes is None else 60 * minutes)
+
+
+class Loaded(Protocol):
+    """Whatever has a load: a threshold, a peak, a stored mark."""
+
+    @property
+    def power_w(self) -> float | None: ...
+    @property
+    def speed_km_h(self) -> float | None: ...
+    @property
+    def grade_pct(self) -> float | None: ...
+
+
+def is_treadmill(at: Loaded) -> bool:
+    return at.speed_km_h is not None or bool(at.grade_pct)
+
+
+def load(at: Loaded) -> str:
+    """On a treadmill, a power column is the cart's own estimate, and is not shown."""
+    if not is_treadmill(at):
+        return "-" if at.power_w is None else f"{at.power_w:.0f} W"
+    parts = (at.speed_km_h is not None and f"{at.speed_km_h:.1f} km/h", at.grade_pct and f"{at.grade_pct:.1f} %")
+    return ", ".join(part for part in parts if isinstance(part, str))
 
 
 def heaviest(weights: dict[str, float], count: int = 3) -> str:

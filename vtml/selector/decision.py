@@ -13,9 +13,10 @@ from vtml.selector.features import Features
 from vtml.selector.manifest import Calibration, Manifest
 
 Status = Literal["ok", "review", "indeterminate", "error"]
+NOT_REACHED = "not reached"
 
 # Below this chance of having been reached, a threshold gets no value at all.
-_NOT_REACHED = 0.02
+_LEAST_REACHED = 0.02
 _MIN_GAP = 0.03
 _SHORT_PHASE_S = 240.0
 
@@ -66,7 +67,7 @@ def decide(
     vt1, vt2 = beliefs["vt1"], beliefs["vt2"]
     # Signs of VT2 are signs that VT1 was passed.
     vt1 = replace(vt1, reached=max(vt1.reached, vt2.reached))
-    if vt2.level - vt1.level < _MIN_GAP and vt2.reached >= _NOT_REACHED:
+    if vt2.level - vt1.level < _MIN_GAP and vt2.reached >= _LEAST_REACHED:
         middle = min(max((vt1.level + vt2.level) / 2, features.levels[0] + _MIN_GAP / 2), 1 - _MIN_GAP / 2)
         vt1, vt2 = replace(vt1, level=middle - _MIN_GAP / 2), replace(vt2, level=middle + _MIN_GAP / 2)
         shared.append("VT1 and VT2 can hardly be told apart")
@@ -82,8 +83,8 @@ def _decide_one(
     name = threshold.upper()
     if threshold == "vt2" and features.column("ve_l_min.missing")[0]:
         return Decision("indeterminate", ("VT2 needs ventilation (VE), which this test lacks",))
-    if belief.reached < _NOT_REACHED:
-        return Decision("indeterminate", (f"not reached: the curves show no sign of {name} before the test ends",))
+    if belief.reached < _LEAST_REACHED:
+        return Decision("indeterminate", (f"{NOT_REACHED}: the curves show no sign of {name} before the test ends",))
     reasons = list(shared)
     if belief.reached < calibration.min_reached:
         reasons.append(f"the test may have stopped before {name}")

@@ -6,31 +6,25 @@ import gc
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
 
 from fastapi import FastAPI
-from fastapi.staticfiles import StaticFiles
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import vtml
-from vtml.service.api import administration, exports, models, monitoring, review, scoring, sessions, tests
+from vtml.service.api import administration, exports, models, monitoring, reports, review, scoring, sessions, tests
 from vtml.service.api.access import SECURITY_SCHEMES
 from vtml.service.api.failures import handle_failures
 from vtml.service.context import Context
 from vtml.service.deployment import Deployment
 from vtml.service.metrics import Metrics
 from vtml.service.pages import routes
+from vtml.workbench.serving import PROTECTIVE_HEADERS, static_files
 
 ROUTERS = [
-    part.router for part in (scoring, tests, review, exports, models, sessions, administration, monitoring, routes)
+    part.router
+    for part in (scoring, tests, reports, review, exports, models, sessions, administration, monitoring, routes)
 ]
-_PROTECTIVE_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-store",
-}
 
 
 def create_worker() -> FastAPI:
@@ -62,7 +56,7 @@ def create_app(deployment: Deployment) -> FastAPI:
     app.state.context = context
     for router in ROUTERS:
         app.include_router(router)
-    app.mount("/static", StaticFiles(directory=Path(routes.__file__).with_name("static")))
+    app.mount("/static", static_files("vtml.service.pages"))
     app.add_middleware(_Envelope, metrics=context.metrics)
     handle_failures(app)
     app.openapi()["components"]["securitySchemes"] = SECURITY_SCHEMES
@@ -82,7 +76,7 @@ class _Envelope:
             nonlocal status
             if message["type"] == "http.response.start":
                 status, headers = message["status"], MutableHeaders(scope=message)
-                for name, value in _PROTECTIVE_HEADERS.items():
+                for name, value in PROTECTIVE_HEADERS.items():
                     headers.setdefault(name, value)
             await send(message)
 

@@ -23,7 +23,7 @@ class Context:
         self.metrics = Metrics()
         # Scoring holds the GIL, so more threads only add memory. Two keep one huge file from blocking the rest.
         self._computing = ThreadPoolExecutor(2)
-        # Matplotlib is not safe across threads.
+        # The PDF library shares its fonts between threads.
         self._drawing = ThreadPoolExecutor(1)
 
     async def compute(self, work: Callable[[], _Out]) -> _Out:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import zipfile
 from collections.abc import Iterator
 from typing import IO, Literal
@@ -11,35 +9,45 @@ from typing import IO, Literal
 import sqlalchemy as sa
 
 from vtml.ratings.dataset import dataset_files
-from vtml.readers import spreadsheet_safe
 from vtml.readers.series_csv import csv_text
-from vtml.recording import THRESHOLDS
-from vtml.report.tables import FORMATS, RESULT_COLUMNS
+from vtml.report.tables import FIRST_COLUMNS, RESULT_COLUMNS, result_row
 from vtml.result import Result
-from vtml.service.shapes import StoredTest, TestFilter
+from vtml.service.shapes import PlacedMark, StoredRating, StoredTest, TestFilter
 from vtml.service.storage import ratings, tables, tests
 from vtml.service.storage.database import Database
 from vtml.service.storage.packing import unpack_result
 
 _OF_TEST = ("name", "source", "subject_id", "review_state")
-_OF_FINAL = ("finding", "time_s", "vo2_l_min", "power_w")
+_FIRST_OF_FINAL = ("final_finding", "final_time_s", "final_vo2_l_min", "final_power_w", "final_set_by")
+# The columns without "final_" are the model's here, so those that set it beside a person would say nothing.
+_OF_VERDICT = ("set_by", "model_status", "model_time_s", "model_vo2_l_min", "model_confidence", "comment")
+# Programs may read columns by position, so new ones go at the end.
+_COLUMNS = tuple(
+    dict.fromkeys(
+        (
+            *(*FIRST_COLUMNS, *_OF_TEST, *_FIRST_OF_FINAL, "comments"),
+            *(*(f"final_{name}" for name in PlacedMark.model_fields), "tested_on", "notice"),
+            *(name for name in RESULT_COLUMNS if name not in _OF_VERDICT),
+        )
+    )
+)
 _BATCH_TESTS = 200
 
 
 def results_csv(database: Database, wanted: TestFilter) -> Iterator[str]:
     """The result CSV, with each test's labels, final values and comments. A slow download holds no connection."""
-    yield csv_text([(*RESULT_COLUMNS, *_OF_TEST, *(f"final_{name}" for name in (*_OF_FINAL, "set_by")), "comments")])
+    yield csv_text([_COLUMNS])
     query = sa.select(tables.tests, tables.test_contents.c.result).join(tables.test_contents)
     query = query.where(*tests.matching(wanted)).order_by(tables.tests.c.id).limit(_BATCH_TESTS)
     last_id = 0
     while True:
         with database.reading() as connection:
             rows = connection.execute(query.where(tables.tests.c.id > last_id)).mappings().all()
-            comments = ratings.comments_by_test(connection, [row["id"] for row in rows])
+            given = ratings.of_tests(connection, [row["id"] for row in rows])
         if not rows:
             return
         yield "".join(
-            _rows(StoredTest(**row), unpack_result(row["result"], row["id"]), comments[row["id"]]) for row in rows
+            _rows(StoredTest(**row), unpack_result(row["result"], row["id"]), given[row["id"]]) for row in rows
         )
         last_id = rows[-1]["id"]
 
@@ -50,11 +58,12 @@ def write_dataset(database: Database, which: Literal["final", "all"], target: IO
             zipped.writestr(name, text)
 
 
-def _rows(test: StoredTest, result: Result, comments: list[str]) -> str:
-    text, final = io.StringIO(), test.final
-    for threshold, cells in zip(THRESHOLDS, csv.reader(io.StringIO(FORMATS["csv"].render(result))), strict=True):
-        labels = [spreadsheet_safe(getattr(test, name) or "") for name in _OF_TEST]
-        values = [final and getattr(getattr(final, threshold), name) for name in _OF_FINAL]
-        said = [" ".join(final.set_by) if final else "", spreadsheet_safe(" | ".join(comments))]
-        csv.writer(text, lineterminator="\n").writerow([*cells, *labels, *values, *said])
-    return text.getvalue()
+def _rows(test: StoredTest, result: Result, given: list[StoredRating]) -> str:
+    comments = " | ".join(f"{' '.join(each.comment.split())} ({each.rater})" for each in given if each.comment)
+    labels = {name: getattr(test, name) for name in (*_OF_TEST, "tested_on", "notice")} | {"comments": comments}
+    rows = []
+    for found in result.thresholds:
+        final = dict(getattr(test.final, found.threshold), set_by=" ".join(test.final.set_by)) if test.final else {}
+        cells = result_row(result, found) | labels | {f"final_{name}": value for name, value in final.items()}
+        rows.append([cells.get(name) for name in _COLUMNS])
+    return csv_text(rows)

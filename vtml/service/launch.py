@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import shutil
-import socket
 
+import sqlalchemy as sa
 import uvicorn
 from pydantic import ValidationError
 
@@ -14,27 +14,34 @@ from vtml.service.deployment import Deployment
 from vtml.service.metrics import SHARED_FOLDER_VARIABLE
 from vtml.service.shapes import AccountWithPassword, NewAccount
 from vtml.service.storage import accounts, audit, trainings
+from vtml.service.storage.completion import complete_old_tests
 from vtml.service.storage.database import opened
+from vtml.workbench.serving import listen
 
 _PASSWORD_VARIABLE = "VTML_ADMIN_PASSWORD"
 
 
 def prepare(deployment: Deployment) -> AccountWithPassword | None:
     """Migrate, and close what a crash left open. On the first start, create and return the administrator."""
-    with opened(deployment) as database, database.writing() as connection:
-        trainings.interrupt_all(connection)
-        if accounts.everyone(connection):
-            return None
-        try:
-            first = NewAccount(name="admin", role="administrator", password=os.environ.get(_PASSWORD_VARIABLE) or None)
-        except ValidationError:
-            raise OptionError(f"{_PASSWORD_VARIABLE} needs 12 to 200 characters. Change it, or unset it.") from None
-        return accounts.create(connection, audit.COMMAND_LINE, first)
+    with opened(deployment) as database:
+        complete_old_tests(database)
+        with database.writing() as connection:
+            trainings.interrupt_all(connection)
+            return None if accounts.everyone(connection) else _first_administrator(connection)
+
+
+def _first_administrator(connection: sa.Connection) -> AccountWithPassword:
+    try:
+        first = NewAccount(name="admin", role="administrator", password=os.environ.get(_PASSWORD_VARIABLE) or None)
+    except ValidationError:
+        raise OptionError(f"{_PASSWORD_VARIABLE} needs 12 to 200 characters. Change it, or unset it.") from None
+    return accounts.create(connection, audit.COMMAND_LINE, first)
 
 
 def serve(deployment: Deployment, host: str, port: int, workers: int) -> None:
     # Before anything is changed: the port may be taken by a service that is using this very database.
-    port = _available_port(host, port)
+    with listen(host, port) as probe:
+        port = probe.getsockname()[1]
     administrator = prepare(deployment)
     lines = [f"vtml is starting at http://{f'[{host}]' if ':' in host else host}:{port} (Ctrl+C stops it)."]
     if administrator is None:
@@ -66,11 +73,3 @@ def serve(deployment: Deployment, host: str, port: int, workers: int) -> None:
         server_header=False,
         timeout_graceful_shutdown=10,
     )
-
-
-def _available_port(host: str, port: int) -> int:
-    try:
-        with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
-            return int(probe.getsockname()[1])
-    except (OSError, OverflowError) as error:
-        raise OptionError(f"Cannot listen on {host}, port {port}: {error}. Give another --port or --host.") from error

@@ -1,68 +1,117 @@
-"""Place marks on a test, and decide whether raters agree."""
+"""From stored marks to a result of record and back, and whether raters agree."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from statistics import fmean
 
-from vtml.prepare import prepare
-from vtml.ratings import KimLimits, PlacedRating, RatedTest, Rating, place_ratings
+from vtml.prepare import Phase, PreparedTest
+from vtml.ratings import KimLimits, PlacedRating, Rating
 from vtml.recording import THRESHOLDS, Recording, Threshold
-from vtml.service.errors import Refusal
-from vtml.service.shapes import Finding, Mark, NewRating, PlacedMark, StoredRating, Study
+from vtml.report.wording import is_treadmill
+from vtml.result import Result, ThresholdResult
+from vtml.service.shapes import Final, PlacedMark, StoredRating, Study
+from vtml.verdict import Verdict, apply_verdict, prepared_for
+from vtml.workbench.curves import markable_part
+
+# What a stored mark has held since the first release. These never change once they are stored.
+_SET_FOR_GOOD = {"finding", "time_s", "vo2_l_min", "power_w"}
 
 
 class LevelledMark(PlacedMark):
-    """As stored. `level` is the scale on which raters are modelled; see `Progress`."""
+    """As a rating stores it. `level` is the scale on which raters are modelled; see `Progress`."""
 
     level: float | None = None
 
 
-def place(recording: Recording, rating: NewRating) -> dict[Threshold, LevelledMark]:
-    marks = dict(zip(THRESHOLDS, (rating.vt1, rating.vt2), strict=True))
-    if rating.vt1.finding == "not_reached" and rating.vt2.finding == "marked":
-        raise Refusal("VT2 is marked although VT1 was not reached. Mark VT1, or call it indeterminate.")
-    given = tuple(as_rating("", threshold, mark) for threshold, mark in marks.items())
-    placed = place_ratings(RatedTest(recording, given, "", ""), prepare(recording))
-    for each in placed:
-        if each.problem:
-            raise Refusal(f"The mark for {each.threshold.upper()} cannot be right: {each.problem}. Move it.")
+def placed(found: ThresholdResult) -> PlacedMark:
+    return PlacedMark(**vars(found), finding=found.finding)
+
+
+def levelled(recording: Recording, record: Result) -> dict[str, LevelledMark]:
+    progress = _prepared(recording, record).progress
     return {
         each.threshold: LevelledMark(
-            finding=marks[each.threshold].finding,
-            time_s=each.time_s,
-            vo2_l_min=each.vo2_l_min and round(each.vo2_l_min, 3),
-            power_w=each.power_w and round(each.power_w, 1),
-            level=each.level,
+            **placed(each).model_dump(), level=None if each.time_s is None else float(progress.level_at(each.time_s))
         )
-        for each in placed
+        for each in record.thresholds
     }
 
 
-def agreed(ratings: Sequence[StoredRating], threshold: Threshold, rules: Study) -> PlacedMark | None:
-    """The raters' mean if every pair agrees, else None. A mark beside "indeterminate" is a disagreement."""
-    marks: list[PlacedMark] = [getattr(rating, threshold) for rating in ratings]
-    findings: set[Finding] = {mark.finding for mark in marks}
-    if "marked" not in findings:
-        return PlacedMark(finding=findings.pop() if len(findings) == 1 else "indeterminate")
-    limits = KimLimits(rules.max_power_w, rules.max_share)
-    placed = [
-        # A power channel that reads zero is not connected, and would make any two marks agree.
-        PlacedRating("", "", threshold, vo2_l_min=mark.vo2_l_min, power_w=mark.power_w or None)
-        for mark in marks
-    ]
-    if len(findings) > 1 or not all(limits.agree(*pair) for pair in combinations(placed, 2)):
-        return None
+def with_marks(
+    recording: Recording, result: Result, marks: Sequence[PlacedMark], by: str, phase: Phase | None, comment: str = ""
+) -> Result:
+    """The result with stored marks, VT1's and then VT2's, on the phase on which they were set."""
+    first_s, last_s = recording.time_s[[0, -1]].tolist()
+    # The first release took marks a little beyond the recording.
+    vt1, vt2 = (each.finding if each.time_s is None else min(max(each.time_s, first_s), last_s) for each in marks)
+    # An account may be called "model".
+    verdict = Verdict(vt1=vt1, vt2=vt2, by="the account model" if by == "model" else by, comment=comment)
+    return apply_verdict(recording, replace(result, phase=phase or result.phase), verdict)
 
-    def mean(name: str, digits: int) -> float | None:
-        values = [getattr(mark, name) for mark in marks]
-        return None if None in values else round(fmean(values), digits)
 
-    return PlacedMark(
-        finding="marked", time_s=mean("time_s", 1), vo2_l_min=mean("vo2_l_min", 3), power_w=mean("power_w", 1)
+def completed(mark: PlacedMark, found: ThresholdResult) -> PlacedMark:
+    """A stored mark with today's values beside those that it was stored with."""
+    return placed(found).model_copy(update=mark.model_dump(include=_SET_FOR_GOOD))
+
+
+def common_phase(ratings: Sequence[StoredRating], found: Phase) -> Phase:
+    """The shortest phase that holds every rater's."""
+    start_s = min(found.start_s if each.start_s is None else each.start_s for each in ratings)
+    end_s = max(found.end_s if each.end_s is None else each.end_s for each in ratings)
+    return found if (start_s, end_s) == (found.start_s, found.end_s) else Phase(start_s, end_s, "user")
+
+
+def agree(answers: Sequence[StoredRating | Final], recording: Recording, result: Result, rules: Study) -> bool:
+    """Whether every two answers agree on both thresholds. A mark beside "indeterminate" is a disagreement."""
+    vt1_s, vt2_s = ([getattr(each, name).time_s for each in answers] for name in THRESHOLDS)
+    if any(None in times_s and any(each is not None for each in times_s) for times_s in (vt1_s, vt2_s)):
+        return False
+    if None not in vt1_s + vt2_s and max(vt1_s) >= min(vt2_s):
+        return False
+    progress = markable_part(recording, _prepared(recording, result)).progress
+    limits, by_power = KimLimits(rules.max_power_w, rules.max_share), not (result.peak and is_treadmill(result.peak))
+
+    def are_close(threshold: Threshold, pair: Sequence[PlacedMark]) -> bool:
+        first, second = (
+            # A power channel that reads zero is not connected, and would make any two marks agree.
+            PlacedRating("", "", threshold, vo2_l_min=each.vo2_l_min, power_w=(by_power and each.power_w) or None)
+            for each in pair
+        )
+        first_level, second_level = (float(progress.level_at(each.time_s or 0)) for each in pair)
+        return limits.agree(first, second) and abs(first_level - second_level) <= rules.max_share_of_peak
+
+    return all(
+        are_close(name, pair)
+        for name in THRESHOLDS
+        for pair in combinations([getattr(each, name) for each in answers], 2)
+        if pair[0].time_s is not None
     )
 
 
-def as_rating(rater: str, threshold: Threshold, mark: Mark | PlacedMark) -> Rating:
-    return Rating(rater, threshold, mark.time_s, indeterminate=mark.finding != "marked")
+def mean_mark(marks: Sequence[PlacedMark]) -> PlacedMark:
+    """Of marks that agree. Only the time is averaged; all else is read off the curves there."""
+    if times_s := [each.time_s for each in marks if each.time_s is not None]:
+        return PlacedMark(finding="marked", time_s=round(fmean(times_s), 1))
+    findings = {each.finding for each in marks}
+    return PlacedMark(finding=findings.pop() if len(findings) == 1 else "indeterminate")
+
+
+def as_rating(stored: StoredRating, threshold: Threshold) -> Rating:
+    mark: PlacedMark = getattr(stored, threshold)
+    return Rating(
+        stored.rater,
+        threshold,
+        mark.time_s,
+        indeterminate=mark.finding != "marked",
+        not_reached=mark.finding == "not_reached",
+        blind=stored.blind,
+    )
+
+
+def _prepared(recording: Recording, result: Result) -> PreparedTest:
+    test = prepared_for(recording, result)
+    assert test is not None
+    return test

@@ -3,45 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Annotated, Generic, Literal, Self, TypeVar
+from datetime import date, datetime
+from typing import Annotated, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field, field_validator
 
-from vtml.recording import Threshold
-from vtml.result import FORMAT_VERSION, Result
+from vtml.measurements.peak import PEAK_WINDOWS_S
+from vtml.prepare import Phase, PrepareOptions
+from vtml.recording import Person, Threshold
+from vtml.result import DEFAULT_PEAK_WINDOW_S, FORMAT_VERSION, Finding, Result
+from vtml.workbench.shapes import ONE_LINE, Averaging, Input, Problem
 
 MAX_ID = 2**31 - 1
-# PostgreSQL cannot store NUL, and no control character belongs in a label.
-ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
 
 Id = Annotated[int, Field(ge=1, le=MAX_ID)]
 Label = Annotated[str, Field(max_length=200, pattern=ONE_LINE)]
 Password = Annotated[str, Field(min_length=12, max_length=200)]
-Role = Literal["administrator", "rater", "client"]
+Seconds = Annotated[float, Field(ge=-1e7, le=1e7)]
+Role = Literal["administrator", "technician", "rater", "client"]
 TestStatus = Literal["ok", "review", "indeterminate"]
 ReviewState = Literal["none", "waiting", "disputed", "reviewed"]
 QueueReason = Literal["flagged", "audit", "requested"]
-Finding = Literal["marked", "indeterminate", "not_reached"]
-Averaging = Literal["none", "5_breaths", "9_breaths", "15_breaths", "10_s", "20_s", "30_s"]
 Method = Literal["adapt", "train"]
 
 _Item = TypeVar("_Item")
-
-
-class Input(BaseModel):
-    """A misspelt field is an error, never a silent default."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-
-class Problem(BaseModel):
-    code: str = Field(description="Stable, for programs: invalid, unreadable, not_logged_in, forbidden and so on.")
-    message: str = Field(description="The cause and the remedy, for people.")
-
-
-class Error(BaseModel):
-    error: Problem
 
 
 class Items(BaseModel, Generic[_Item]):
@@ -60,33 +45,18 @@ class ResultDocument(Result):
     format_version: int = FORMAT_VERSION
 
 
-class Mark(Input):
-    finding: Finding = "marked"
-    time_s: float | None = Field(None, ge=-1e7, le=1e7, description="On the test's clock. Only where marked.")
-
-    @model_validator(mode="after")
-    def _has_time_if_marked(self) -> Self:
-        if (self.finding == "marked") != (self.time_s is not None):
-            raise ValueError("give either time_s, or the finding indeterminate or not_reached")
-        return self
-
-
 class PlacedMark(BaseModel):
     finding: Finding
     time_s: float | None = None
     vo2_l_min: float | None = None
     power_w: float | None = None
-
-
-class NewRating(Input):
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"vt1": {"time_s": 612}, "vt2": {"finding": "not_reached"}}]}
-    )
-
-    vt1: Mark
-    vt2: Mark
-    comment: str = Field("", max_length=2000, pattern=r"^[^\x00]*$")
-    averaging: Averaging | None = Field(None, description="How the curves were averaged for the rater.")
+    speed_km_h: float | None = None
+    grade_pct: float | None = None
+    hr_bpm: float | None = None
+    vo2_ml_kg_min: float | None = None
+    vo2_pct_peak: float | None = None
+    power_pct_peak: float | None = None
+    speed_pct_peak: float | None = None
 
 
 class StoredRating(BaseModel):
@@ -99,6 +69,10 @@ class StoredRating(BaseModel):
     comment: str
     averaging: Averaging | None
     created_at: datetime
+    start_s: float | None = Field(
+        default=None, description="Where the rater moved the ends of the phase to, if they did."
+    )
+    end_s: float | None = None
 
 
 class Final(BaseModel):
@@ -120,6 +94,62 @@ class Estimate(BaseModel):
     vo2_l_min: float | None
     power_w: float | None
     confidence: float | None
+    speed_km_h: float | None = None
+    grade_pct: float | None = None
+    hr_bpm: float | None = None
+
+
+class ScoringOptions(Input):
+    start_s: Seconds | None = Field(
+        default=None, description="The start of the incremental phase, found by itself if left out."
+    )
+    end_s: Seconds | None = None
+    part: Id | None = Field(default=None, description="Which of several incremental parts; by default the hardest.")
+    peak_window_s: float | None = Field(
+        default=None,
+        ge=PEAK_WINDOWS_S[0],
+        le=PEAK_WINDOWS_S[1],
+        description="Peak VO2 is the highest mean over this; 30 s.",
+    )
+
+    @property
+    def phase(self) -> PrepareOptions:
+        return PrepareOptions(self.start_s, self.end_s, self.part)
+
+    @property
+    def window_s(self) -> float:
+        return self.peak_window_s or DEFAULT_PEAK_WINDOW_S
+
+
+class PersonDetails(Input):
+    sex: Literal["female", "male"] | None = None
+    age_y: float | None = Field(default=None, ge=1, le=120)
+    mass_kg: float | None = Field(default=None, ge=5, le=500)
+
+    @property
+    def person(self) -> Person:
+        return Person(self.sex, self.age_y, self.mass_kg)
+
+
+class Labels(Input):
+    source: Label | None = Field(default=None, description="The lab or centre.")
+    subject_id: Label | None = Field(default=None, description="A pseudonym, which keeps a person's tests together.")
+    tested_on: date | None = Field(default=None, description="The day of the test, to put a subject's tests in order.")
+
+
+class TestChange(Labels, PersonDetails, ScoringOptions):
+    """What is left out stays. null clears a value, and leaves an end of the phase to vtml."""
+
+    name: Label | None = None
+
+
+class EarlierResult(BaseModel):
+    id: int
+    model_version: str
+    vt1: Estimate
+    vt2: Estimate
+    replaced_at: datetime
+    replaced_by: str
 
 
 class StoredTest(Consensus):
@@ -134,6 +164,17 @@ class StoredTest(Consensus):
     vt2: Estimate
     ratable: bool = Field(description="Whether the test has an incremental phase to mark.")
     queue_reason: QueueReason | None
+    notice: str | None = Field(
+        default=None, description="A rating that came after the final values, for an administrator."
+    )
+    tested_on: date | None = None
+    options: ScoringOptions = ScoringOptions()
+    final_phase: Phase | None = Field(default=None, description="The phase on which the final values were set.")
+
+    @field_validator("options", mode="before")
+    @classmethod
+    def _none_are_the_defaults(cls, options: object) -> object:
+        return options or {}
 
 
 class TestFilter(Input):
@@ -141,11 +182,13 @@ class TestFilter(Input):
     review_state: ReviewState | None = None
     source: Label | None = None
     model_version: Label | None = None
-    search: Label | None = Field(None, description="A test's number, or part of its name or subject_id.")
+    subject_id: Label | None = None
+    has_notice: bool | None = None
+    search: Label | None = Field(default=None, description="A test's number, or part of its name or subject_id.")
 
 
 class Paging(Input):
-    before: Id | None = Field(None, description="Only items with a lower id. The newest come first.")
+    before: Id | None = Field(default=None, description="Only items with a lower id. The newest come first.")
     limit: int = Field(50, ge=1, le=500)
 
 
@@ -158,6 +201,9 @@ class Upload(BaseModel):
     outcome: Literal["stored", "duplicate", "error"]
     test: StoredTest | None = None
     error: Problem | None = None
+    message: str | None = Field(
+        default=None, description="For a duplicate that differs: what was applied, and what was not."
+    )
 
 
 class QueuedTest(BaseModel):
@@ -170,13 +216,6 @@ class QueuedTest(BaseModel):
 
 class Queue(Items[QueuedTest]):
     total: int
-
-
-class Curves(BaseModel):
-    start_s: float
-    end_s: float
-    series: dict[str, list[float | None]] = Field(description="time_s, the channels and their ratios, cleaned.")
-    trend: dict[str, list[float]] = Field(description="time_s with VO2 and VCO2 made rising, to link the plots.")
 
 
 class Deviation(BaseModel):
@@ -206,12 +245,20 @@ class Agreement(BaseModel):
 
 
 class Study(Input):
-    """The rules of review. Two marks agree if they are within max_power_w, or within max_share of their mean."""
+    """The rules of review.
+
+    Two marks agree if they are within max_share_of_peak, and also within max_power_w or max_share of their mean.
+    """
 
     raters_per_test: int = Field(2, ge=1, le=10)
     audit_share: float = Field(0.05, ge=0, le=1, description="Of the tests that the model does not flag.")
     max_power_w: float = Field(50, ge=0, le=1000)
     max_share: float = Field(0.15, ge=0, le=1)
+    max_share_of_peak: float = Field(0.1, ge=0, le=1, description="Of peak VO2; on a plateau, time counts too.")
+
+
+class Letterhead(Input):
+    lab: Label = Field(default="", description="The name that heads every report.")
 
 
 class Comparison(BaseModel):
@@ -262,7 +309,7 @@ class Account(BaseModel):
 class NewAccount(Input):
     name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._@-]{0,59}$", description="Stored in lower case.")
     role: Role
-    password: Password | None = Field(None, description="Made up if left out. A client has none.")
+    password: Password | None = Field(default=None, description="Made up if left out. A client has none.")
 
 
 class AccountChange(Input):

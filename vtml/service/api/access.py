@@ -13,8 +13,9 @@ from starlette.types import Message
 
 from vtml.service.context import Context
 from vtml.service.errors import Forbidden, NotLoggedIn, TooLarge
-from vtml.service.shapes import MAX_ID, Account, Error, Role
+from vtml.service.shapes import MAX_ID, Account, Role
 from vtml.service.storage import credentials
+from vtml.workbench.shapes import Error
 
 SESSION_COOKIE = "vtml_session"
 SECURITY_SCHEMES = {
@@ -31,10 +32,13 @@ def _only(*roles: Role) -> dict[str, Any]:
 # Each is a route's `openapi_extra`, so the API document says exactly what is enforced.
 PUBLIC: dict[str, Any] = {"x-roles": ["anyone"]}
 ADMINISTRATORS = _only("administrator")
-PEOPLE = _only("administrator", "rater")
+PEOPLE = _only("administrator", "technician", "rater")
+STAFF = _only("administrator", "technician")
+RATING_PEOPLE = _only("administrator", "rater")
+MODEL_KEEPERS = _only("administrator", "client")
 # A rater who could score a series could look up the model's answer.
-ALL_BUT_RATERS = _only("administrator", "client")
-LOGGED_IN = _only("administrator", "rater", "client")
+ALL_BUT_RATERS = _only("administrator", "technician", "client")
+LOGGED_IN = _only("administrator", "technician", "rater", "client")
 
 
 class GuardedRoute(APIRoute):

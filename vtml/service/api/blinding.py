@@ -27,4 +27,4 @@ def test_to_rate(connection: sa.Connection, caller: Account, test_id: int) -> St
 
 def without_labels(test: StoredTest) -> StoredTest:
     """A rater has no need to know whose test it is."""
-    return test.model_copy(update=dict.fromkeys(("name", "source", "subject_id")))
+    return test.model_copy(update=dict.fromkeys(("name", "source", "subject_id", "tested_on")))

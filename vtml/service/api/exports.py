@@ -9,7 +9,7 @@ from fastapi import Query
 from fastapi.responses import StreamingResponse
 
 from vtml.service import exports
-from vtml.service.api.access import ADMINISTRATORS, ALL_BUT_RATERS, Caller, Service, new_router
+from vtml.service.api.access import ADMINISTRATORS, ALL_BUT_RATERS, MODEL_KEEPERS, Caller, Service, new_router
 from vtml.service.api.downloads import ZIP, answers_with, attachment, zip_download
 from vtml.service.shapes import TestFilter
 from vtml.service.storage import audit, backup
@@ -26,7 +26,7 @@ def export_results(service: Service, caller: Caller, wanted: Annotated[TestFilte
     return StreamingResponse(rows, media_type="text/csv", headers=attachment("vtml-results.csv"))
 
 
-@router.get("/exports/dataset", **answers_with(ZIP), openapi_extra=ALL_BUT_RATERS)
+@router.get("/exports/dataset", **answers_with(ZIP), openapi_extra=MODEL_KEEPERS)
 def export_dataset(service: Service, caller: Caller, ratings: Literal["final", "all"] = "final") -> StreamingResponse:
     """A zipped dataset: what a retraining learns from, or with `all` every rater's first rating."""
     _record(service, caller, "exported dataset")

@@ -15,8 +15,9 @@ from starlette.requests import ClientDisconnect
 from vtml.errors import ModelError, ReadError, VtmlError
 from vtml.service.errors import Refusal
 from vtml.service.pages.rendering import render
-from vtml.service.shapes import Error, Problem
 from vtml.service.storage.logins import WINDOW_MIN
+from vtml.workbench.serving import explain_invalid
+from vtml.workbench.shapes import Error, Problem
 
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": str(60 * WINDOW_MIN)}}
 _UNAVAILABLE = (sa.exc.OperationalError, sa.exc.TimeoutError)
@@ -44,9 +45,7 @@ def _classify(error: BaseException) -> tuple[int, str, str]:
     if isinstance(error, VtmlError):
         return 422, "unreadable" if isinstance(error, ReadError) else "invalid", str(error)
     if isinstance(error, RequestValidationError):
-        # The values are left out: they may be passwords or health data.
-        faults = (f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}" for each in error.errors()[:3])
-        return 422, "invalid", "; ".join(faults).replace("Value error, ", "") + "."
+        return 422, "invalid", explain_invalid(error)
     if isinstance(error, HTTPException):
         code = HTTPStatus(error.status_code).name.lower()
         return error.status_code, code, f"{error.detail}. Check the address; /openapi.json lists the API."

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Path, Query, Response
 
 from vtml.service import retraining
-from vtml.service.api.access import ADMINISTRATORS, ALL_BUT_RATERS, Caller, PathId, Service, new_router
+from vtml.service.api.access import ADMINISTRATORS, MODEL_KEEPERS, Caller, PathId, Service, new_router
 from vtml.service.api.downloads import answers_with, attachment
 from vtml.service.shapes import Items, Models, NewTraining, Training
 from vtml.service.storage import models, trainings
@@ -26,28 +26,28 @@ def start_training(service: Service, caller: Caller, wanted: NewTraining | None 
     return training
 
 
-@router.get("/trainings", openapi_extra=ALL_BUT_RATERS)
+@router.get("/trainings", openapi_extra=MODEL_KEEPERS)
 def list_trainings(service: Service, limit: Annotated[int, Query(ge=1, le=500)] = 50) -> Items[Training]:
     """Newest first."""
     with service.database.reading() as connection:
         return Items(items=trainings.recent(connection, limit))
 
 
-@router.get("/trainings/{training_id}", openapi_extra=ALL_BUT_RATERS)
+@router.get("/trainings/{training_id}", openapi_extra=MODEL_KEEPERS)
 def get_training(service: Service, training_id: PathId) -> Training:
     """Poll this to watch a retraining."""
     with service.database.reading() as connection:
         return trainings.get(connection, training_id)
 
 
-@router.get("/models", openapi_extra=ALL_BUT_RATERS)
+@router.get("/models", openapi_extra=MODEL_KEEPERS)
 def list_models(service: Service) -> Models:
     """Newest first, each with its comparison against the champion of its day."""
     with service.database.reading() as connection:
         return models.listed(connection)
 
 
-@router.get("/models/{version}/file", **answers_with(_BINARY), openapi_extra=ALL_BUT_RATERS)
+@router.get("/models/{version}/file", **answers_with(_BINARY), openapi_extra=MODEL_KEEPERS)
 def download_model(service: Service, version: Version) -> Response:
     """The ONNX file, for `vtml score --model`."""
     with service.database.reading() as connection:

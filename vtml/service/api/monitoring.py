@@ -8,7 +8,7 @@ from fastapi import Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
-from vtml.service.api.access import ALL_BUT_RATERS, PUBLIC, Service, new_router
+from vtml.service.api.access import MODEL_KEEPERS, PUBLIC, Service, new_router
 from vtml.service.api.downloads import answers_with
 from vtml.service.storage import models, tests
 
@@ -26,7 +26,7 @@ def get_health(service: Service) -> Health:
     return Health(status="ok")
 
 
-@router.get("/metrics", **answers_with("text/plain"), openapi_extra=ALL_BUT_RATERS)
+@router.get("/metrics", **answers_with("text/plain"), openapi_extra=MODEL_KEEPERS)
 def get_metrics(service: Service) -> Response:
     """Prometheus metrics, summed over the workers."""
     with service.database.reading() as connection:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from fastapi import Query
@@ -11,21 +12,23 @@ from vtml.service.api.access import (
     ADMINISTRATORS,
     ALL_BUT_RATERS,
     LOGGED_IN,
-    PEOPLE,
+    RATING_PEOPLE,
     Caller,
     PathId,
     Service,
     new_router,
 )
-from vtml.service.curves import curves_of
 from vtml.service.errors import Forbidden
-from vtml.service.shapes import Agreement, Averaging, Consensus, Curves, Items, NewRating, Queue, StoredRating, Study
-from vtml.service.storage import agreement, queue, ratings, study, tests
+from vtml.service.shapes import Agreement, Consensus, Items, Queue, StoredRating, Study
+from vtml.service.storage import agreement, finals, queue, ratings, study, tests
+from vtml.verdict import prepared_for
+from vtml.workbench.curves import curves_of
+from vtml.workbench.shapes import Curves, CurvesQuery, NewRating
 
 router = new_router("review")
 
 
-@router.get("/queue", openapi_extra=PEOPLE)
+@router.get("/queue", openapi_extra=RATING_PEOPLE)
 def get_queue(
     service: Service,
     caller: Caller,
@@ -47,17 +50,19 @@ def request_review(service: Service, caller: Caller, test_id: PathId) -> None:
 
 
 @router.get("/tests/{test_id}/curves", openapi_extra=LOGGED_IN)
-def get_curves(service: Service, caller: Caller, test_id: PathId, averaging: Averaging = "20_s") -> Curves:
+def get_curves(service: Service, caller: Caller, test_id: PathId, query: Annotated[CurvesQuery, Query()]) -> Curves:
     """What a rater needs to see, and nobody's answer."""
     with service.database.reading() as connection:
         queue.require_ratable(test := blinding.test_to_rate(connection, caller, test_id))
-        recording = tests.recording_of(connection, test)
-    return curves_of(recording, averaging)
+        recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
+    prepared = prepared_for(recording, replace(result, phase=finals.phase_of(test, result)), query.start_s, query.end_s)
+    assert prepared is not None
+    return curves_of(recording, prepared, query.averaging)
 
 
-@router.post("/tests/{test_id}/ratings", status_code=201, openapi_extra=PEOPLE)
+@router.post("/tests/{test_id}/ratings", status_code=201, openapi_extra=RATING_PEOPLE)
 def add_rating(service: Service, caller: Caller, test_id: PathId, rating: NewRating) -> StoredRating:
-    """Rate a test. A second, different rating from the caller is a revision, which goes to an adjudicator."""
+    """Rate a test. A second, different rating from the caller is a revision, for an administrator to weigh."""
     with service.database.writing() as connection:
         return ratings.add(connection, caller, blinding.test_to_rate(connection, caller, test_id), rating)
 
@@ -76,6 +81,13 @@ def adjudicate(service: Service, caller: Caller, test_id: PathId, rating: NewRat
         return ratings.add(connection, caller, tests.get(connection, test_id), rating, adjudicating=True)
 
 
+@router.delete("/tests/{test_id}/notice", status_code=204, openapi_extra=ADMINISTRATORS)
+def dismiss_notice(service: Service, caller: Caller, test_id: PathId) -> None:
+    """Keep the final values in spite of a later rating."""
+    with service.database.writing() as connection:
+        finals.dismiss_notice(connection, caller.name, tests.get(connection, test_id))
+
+
 @router.get("/tests/{test_id}/consensus", openapi_extra=LOGGED_IN)
 def get_consensus(service: Service, caller: Caller, test_id: PathId) -> Consensus:
     """The final values and who set them, once the test is reviewed. A rater must have rated the test."""
@@ -83,7 +95,7 @@ def get_consensus(service: Service, caller: Caller, test_id: PathId) -> Consensu
         return blinding.test_with_answers(connection, caller, test_id)
 
 
-@router.get("/agreement", openapi_extra=PEOPLE)
+@router.get("/agreement", openapi_extra=RATING_PEOPLE)
 def get_agreement(service: Service, caller: Caller) -> Agreement:
     """Agreement per rater and per model. A rater gets only their own figures."""
     with service.database.reading() as connection:

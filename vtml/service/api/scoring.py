@@ -11,7 +11,6 @@ from pydantic import Field
 from pydantic_core import to_json
 
 from vtml.errors import OptionError, VtmlError
-from vtml.prepare import PrepareOptions
 from vtml.readers import ReadOptions, read, read_each
 from vtml.recording import Recording
 from vtml.report.wording import printable
@@ -21,36 +20,59 @@ from vtml.service.api.failures import explain
 from vtml.service.api.uploads import File, ReadingQuery, described_body, received
 from vtml.service.context import Context
 from vtml.service.errors import Refusal
-from vtml.service.shapes import Account, Items, Label, ResultDocument, Upload
-from vtml.service.storage import tests
+from vtml.service.shapes import (
+    Account,
+    Items,
+    Label,
+    Labels,
+    PersonDetails,
+    ResultDocument,
+    ScoringOptions,
+    TestChange,
+    Upload,
+)
+from vtml.service.storage import editing, tests
 from vtml.service.storage.packing import de_identified
+from vtml.verdict import Verdict
 
 router = new_router("scoring")
 
 
-class ScoreQuery(ReadingQuery):
-    start_s: float | None = Field(None, description="The start of the incremental phase, found by itself if left out.")
-    end_s: float | None = None
-    part: int | None = Field(None, ge=1, description="Which of several incremental parts; by default the hardest.")
+class ScoreQuery(ReadingQuery, PersonDetails, ScoringOptions):
+    vt1: Label | None = Field(None, description="A person's mark, as at the command line: 10:17, 280W, not reached.")
+    vt2: Label | None = None
+    by: Label | None = Field(None, description="Who set the marks; by default the caller.")
 
 
-class StoreQuery(ReadingQuery):
+class StoreQuery(ReadingQuery, Labels, PersonDetails, ScoringOptions):
     keep_names: bool = Field(False, description="Store the files' names. Only for names that identify nobody.")
-    source: Label | None = Field(None, description="The lab or centre.")
-    subject_id: Label | None = Field(None, description="A pseudonym, to keep a person's tests together in retraining.")
+
+    def as_change(self, name: str) -> TestChange:
+        given = {field: value for field, value in self if field in TestChange.model_fields and value not in (None, "")}
+        return TestChange.model_validate(given | ({"name": name} if self.keep_names else {}))
 
 
 @router.post("/score", response_model=ResultDocument, openapi_extra=ALL_BUT_RATERS | described_body(many_files=False))
-async def score_test(request: Request, service: Service, query: Annotated[ScoreQuery, Query()]) -> Response:
+async def score_test(
+    request: Request, service: Service, caller: Caller, query: Annotated[ScoreQuery, Query()]
+) -> Response:
     """Score one test with the champion. Nothing is stored."""
-    options, phase = query.read_options(), PrepareOptions(query.start_s, query.end_s, query.part)
+    options, phase = query.read_options(), query.phase
+    has_marks = query.vt1 is not None or query.vt2 is not None
+    verdict = Verdict(vt1=query.vt1, vt2=query.vt2, by=query.by or caller.name) if has_marks else None
     sent = await received(request, options)
     if isinstance(sent, list) and len(sent) > 1:
         raise Refusal("This scores one file a request. Send them one by one, or store them with POST /v1/tests.")
 
     def work() -> Response:
         recording = sent if isinstance(sent, Recording) else read(sent[0].content, options, name=sent[0].name)
-        result = score(recording, model=service.champion.current(), prepare_options=phase)
+        result = score(
+            recording.of(query.person),
+            model=service.champion.current(),
+            prepare_options=phase,
+            peak_window_s=query.window_s,
+            verdict=verdict,
+        )
         service.metrics.count_result(result)
         # Several times as quick as the standard library with so many numbers.
         return Response(to_json(result.to_dict()), media_type="application/json")
@@ -85,14 +107,20 @@ def _read(file: File, options: ReadOptions) -> list[tuple[str, Recording | VtmlE
 def _store(service: Context, caller: Account, query: StoreQuery, name: str, found: Recording | VtmlError) -> Upload:
     if isinstance(found, VtmlError):
         return Upload(name=name, outcome="error", error=explain(found)[1])
-    model = service.champion.current()
+    model, change = service.champion.current(), query.as_change(name)
+    recording = found.of(query.person)
     try:
-        result = score(de_identified(found), model=model)
+        result = score(de_identified(recording), model=model, prepare_options=query.phase, peak_window_s=query.window_s)
     except Exception as error:
-        logging.getLogger("vtml").exception("Scoring failed")
+        if not isinstance(error, VtmlError):
+            logging.getLogger("vtml").exception("Scoring failed")
         return Upload(name=name, outcome="error", error=explain(error)[1])
     service.metrics.count_result(result)
-    labels = tests.Labels(name if query.keep_names else None, query.source or None, query.subject_id or None)
     with service.database.writing() as connection:
-        test, is_new = tests.store(connection, caller.name, found, result, labels)
-    return Upload(name=name, outcome="stored" if is_new else "duplicate", test=test)
+        test, is_new = tests.store(connection, caller.name, recording, result, change)
+        if is_new:
+            return Upload(name=name, outcome="stored", test=test)
+        message = editing.upload_again(
+            connection, caller, test, found, change, model, query.read_options() != ReadOptions()
+        )
+        return Upload(name=name, outcome="duplicate", test=tests.get(connection, test.id), message=message)

@@ -1,21 +1,20 @@
-"""List, show and delete stored tests."""
+"""List, show, edit, score again and delete stored tests."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import Query
-from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.responses import JSONResponse
 
 from vtml.service.api import blinding
-from vtml.service.api.access import ADMINISTRATORS, LOGGED_IN, Caller, PathId, Service, new_router
-from vtml.service.api.downloads import answers_with
-from vtml.service.errors import Forbidden
-from vtml.service.shapes import Page, ResultDocument, StoredTest, TestQuery
-from vtml.service.storage import tests
+from vtml.service.api.access import ADMINISTRATORS, ALL_BUT_RATERS, LOGGED_IN, Caller, PathId, Service, new_router
+from vtml.service.errors import Forbidden, NotFound
+from vtml.service.shapes import EarlierResult, Items, Page, ResultDocument, StoredTest, TestChange, TestQuery
+from vtml.service.storage import editing, finals, ratings, tests
 
 router = new_router("tests")
-_REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 
 @router.get("/tests", openapi_extra=LOGGED_IN)
@@ -24,8 +23,8 @@ def list_tests(service: Service, caller: Caller, query: Annotated[TestQuery, Que
     with service.database.reading() as connection:
         if caller.role != "rater":
             return tests.find(connection, query)
-        if query.source or query.search:
-            raise Forbidden("Names and sources are hidden from raters. Leave out search and source.")
+        if query.source or query.search or query.subject_id:
+            raise Forbidden("Names and sources are hidden from raters. Leave out search, source and subject_id.")
         page = tests.find(connection, query, rated_by=caller.id)
     return page.model_copy(update={"items": [blinding.without_labels(test) for test in page.items]})
 
@@ -39,25 +38,60 @@ def get_test(service: Service, caller: Caller, test_id: PathId) -> StoredTest:
 
 @router.get("/tests/{test_id}/result", response_model=ResultDocument, openapi_extra=LOGGED_IN)
 def get_result(service: Service, caller: Caller, test_id: PathId) -> JSONResponse:
-    """The whole result, from the model that was champion at the upload. A rater must have rated the test."""
+    """The model's whole result, as last scored; `record` has people's marks. A rater must have rated the test."""
     with service.database.reading() as connection:
         test = blinding.test_with_answers(connection, caller, test_id)
         return JSONResponse(tests.result_of(connection, test).to_dict())
 
 
-@router.get("/tests/{test_id}/report", **answers_with("text/html"), openapi_extra=LOGGED_IN)
-async def get_report(service: Service, caller: Caller, test_id: PathId) -> HTMLResponse:
-    """The result with its figures, as one self-contained page. A rater must have rated the test."""
+@router.get("/tests/{test_id}/record", response_model=ResultDocument, openapi_extra=LOGGED_IN)
+def get_record(service: Service, caller: Caller, test_id: PathId) -> JSONResponse:
+    """The result of record, as the report shows it: with the final values once there are any."""
+    with service.database.reading() as connection:
+        test = blinding.test_with_answers(connection, caller, test_id)
+        recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
+        return JSONResponse(finals.record_of(test, recording, result, ratings.of_test(connection, test)).to_dict())
 
-    def work() -> str:
-        from vtml.report.page import render_page
 
-        with service.database.reading() as connection:
-            test = blinding.test_with_answers(connection, caller, test_id)
-            recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
-        return render_page(recording, result)
+@router.patch("/tests/{test_id}", openapi_extra=ALL_BUT_RATERS)
+def edit_test(service: Service, caller: Caller, test_id: PathId, change: TestChange) -> StoredTest:
+    """Change labels, the person or the phase. Another phase is scored by the champion. Earlier results are kept."""
+    model = service.champion.current()
+    with service.database.writing() as connection:
+        editing.edit(connection, caller, tests.get(connection, test_id), change, model)
+        return tests.get(connection, test_id)
 
-    return HTMLResponse(await service.draw(work), headers={"Content-Security-Policy": _REPORT_POLICY})
+
+@router.post("/tests/{test_id}/rescore", openapi_extra=ALL_BUT_RATERS)
+def rescore_test(service: Service, caller: Caller, test_id: PathId) -> StoredTest:
+    """Score a test again with the champion. The earlier result is kept, and final values stand."""
+    model = service.champion.current()
+    with service.database.writing() as connection:
+        editing.rescore(connection, caller.name, tests.get(connection, test_id), model)
+        return tests.get(connection, test_id)
+
+
+@router.post("/rescore", openapi_extra=ALL_BUT_RATERS)
+def rescore_tests(service: Service, caller: Caller, query: Annotated[TestQuery, Query()]) -> Page[StoredTest]:
+    """Score one page of the matching tests again. Repeat with `before` until `next_before` is null."""
+    page, rescored = list_tests(service, caller, query), []
+    for test in page.items:
+        with suppress(NotFound):
+            rescored.append(rescore_test(service, caller, test.id))
+    return page.model_copy(update={"items": rescored})
+
+
+@router.get("/tests/{test_id}/earlier-results", openapi_extra=ALL_BUT_RATERS)
+def list_earlier_results(service: Service, test_id: PathId) -> Items[EarlierResult]:
+    """The results that an edit or a new scoring replaced, oldest first."""
+    with service.database.reading() as connection:
+        return Items(items=editing.earlier(connection, tests.get(connection, test_id)))
+
+
+@router.get("/tests/{test_id}/earlier-results/{result_id}", response_model=ResultDocument, openapi_extra=ALL_BUT_RATERS)
+def get_earlier_result(service: Service, test_id: PathId, result_id: PathId) -> JSONResponse:
+    with service.database.reading() as connection:
+        return JSONResponse(editing.earlier_result(connection, tests.get(connection, test_id), result_id).to_dict())
 
 
 @router.delete("/tests/{test_id}", status_code=204, openapi_extra=ADMINISTRATORS)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import Request
@@ -17,17 +17,18 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from vtml.errors import OptionError, ReadError
 from vtml.readers import MAX_DURATION_S, MAX_TEST_ROWS, ReadOptions
-from vtml.recording import CHANNELS, Person, Recording
+from vtml.recording import CHANNELS, Recording
 from vtml.report.wording import printable
 from vtml.service.errors import Refusal, UnsupportedType
-from vtml.service.shapes import Input, Label
+from vtml.service.shapes import Label, PersonDetails
+from vtml.workbench.shapes import Input
 
 _Number = Annotated[float, Field(ge=-1e7, le=1e7)]
 _Channel = list[_Number | None]
 _Pair = Annotated[str, Field(max_length=200, pattern="^[^=]+=.+$")]
 
 
-class JsonSeries(Input):
+class JsonSeries(PersonDetails):
     """One test, with the columns of a series CSV as equally long lists. null is a missing value."""
 
     test_id: Label = "test"
@@ -44,9 +45,6 @@ class JsonSeries(Input):
     grade_pct: _Channel | None = None
     phase: list[str | None] = Field([], description="rest, warmup, exercise or recovery. Other text is dropped.")
     marker: list[str | None] = Field([], description="Accepted, and dropped.")
-    sex: Literal["female", "male"] | None = None
-    age_y: float | None = Field(None, ge=1, le=120)
-    mass_kg: float | None = Field(None, ge=5, le=500)
 
     def recording(self) -> Recording:
         if max(self.time_s) - min(self.time_s) > MAX_DURATION_S:
@@ -57,7 +55,7 @@ class JsonSeries(Input):
             {name: np.array(values, dtype=float) for name, values in given.items() if values is not None},
             phase=tuple(label or "" for label in self.phase),
             test_id=self.test_id,
-            person=Person(self.sex, self.age_y, self.mass_kg),
+            person=self.person,
         )
 
 

@@ -10,12 +10,30 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
 from pydantic import ValidationError
 
+from vtml.errors import MarkError
+from vtml.recording import Recording
+from vtml.report.wording import is_treadmill
+from vtml.result import Result
+from vtml.service import marks
 from vtml.service.api import administration, blinding, models, review, tests
-from vtml.service.api.access import ADMINISTRATORS, PEOPLE, PUBLIC, Caller, GuardedRoute, PathId, Service
+from vtml.service.api.access import (
+    ADMINISTRATORS,
+    PEOPLE,
+    PUBLIC,
+    RATING_PEOPLE,
+    STAFF,
+    Caller,
+    GuardedRoute,
+    PathId,
+    Service,
+)
+from vtml.service.errors import NotFound
+from vtml.service.pages import history
 from vtml.service.pages.rendering import render
-from vtml.service.shapes import Paging, TestQuery
-from vtml.service.storage import queue, ratings
+from vtml.service.shapes import Labels, Paging, StoredRating, TestQuery
+from vtml.service.storage import finals, letterhead, queue, ratings
 from vtml.service.storage import tests as stored_tests
+from vtml.workbench.shapes import draft_of
 
 router = APIRouter(route_class=GuardedRoute, include_in_schema=False)
 
@@ -44,10 +62,22 @@ def tests_page(request: Request, service: Service, caller: Caller) -> HTMLRespon
 
 @router.get("/tests/{test_id}", openapi_extra=PEOPLE)
 def test_page(request: Request, service: Service, caller: Caller, test_id: PathId) -> HTMLResponse:
-    return render(request, "test.html", **_answers(service, caller, test_id))
+    answers = _answers(service, caller, test_id)
+    earlier = [] if caller.role == "rater" else tests.list_earlier_results(service, test_id).items
+    # "last" says that no other test was waiting.
+    return render(request, "test.html", earlier=earlier, saved=request.query_params.get("saved"), **answers)
 
 
-@router.get("/tests/{test_id}/rate", openapi_extra=PEOPLE)
+@router.get("/subject", openapi_extra=STAFF)
+def subject_page(request: Request, service: Service, who: Annotated[Labels, Query()]) -> HTMLResponse:
+    with service.database.reading() as connection:
+        visits = history.visits_of(connection, who.subject_id, who.source or None) if who.subject_id else []
+    if not visits:
+        raise NotFound("No test has this subject. Open a test, and give it one under Edit.")
+    return render(request, "subject.html", who=who, visits=visits, chart=history.chart(visits))
+
+
+@router.get("/tests/{test_id}/rate", openapi_extra=RATING_PEOPLE)
 def rating_page(request: Request, service: Service, caller: Caller, test_id: PathId) -> HTMLResponse:
     with service.database.reading() as connection:
         queue.require_ratable(test := blinding.test_to_rate(connection, caller, test_id))
@@ -59,17 +89,21 @@ def rating_page(request: Request, service: Service, caller: Caller, test_id: Pat
 def adjudication_page(request: Request, service: Service, caller: Caller, test_id: PathId) -> HTMLResponse:
     answers = _answers(service, caller, test_id)
     queue.require_ratable(answers["test"])
-    return render(request, "adjudicate.html", test_id=test_id, **answers)
+    # Where raters differ, no answer is put in place, so that Enter cannot settle a dispute unseen.
+    is_open = answers["ratings"] and answers["test"].final is None
+    start = None if is_open else draft_of(answers["record"]) | {"comment": answers["record"].comment[:2000]}
+    return render(request, "adjudicate.html", test_id=test_id, start=start, **answers)
 
 
-@router.get("/queue", openapi_extra=PEOPLE)
+@router.get("/queue", openapi_extra=RATING_PEOPLE)
 def queue_page(request: Request, service: Service, caller: Caller) -> HTMLResponse:
     disputed = review.get_queue(service, caller, "disputed") if caller.role == "administrator" else None
+    noticed = tests.list_tests(service, caller, TestQuery.model_validate({"has_notice": True})) if disputed else None
     waiting, rules = review.get_queue(service, caller), review.get_study(service)
-    return render(request, "queue.html", waiting=waiting, disputed=disputed, rules=rules)
+    return render(request, "queue.html", waiting=waiting, disputed=disputed, noticed=noticed, rules=rules)
 
 
-@router.get("/agreement", openapi_extra=PEOPLE)
+@router.get("/agreement", openapi_extra=RATING_PEOPLE)
 def agreement_page(request: Request, service: Service, caller: Caller) -> HTMLResponse:
     return render(request, "agreement.html", agreement=review.get_agreement(service, caller))
 
@@ -85,7 +119,10 @@ def models_page(request: Request, service: Service) -> HTMLResponse:
 @router.get("/administration", openapi_extra=ADMINISTRATORS)
 def administration_page(request: Request, service: Service) -> HTMLResponse:
     accounts, tokens = administration.list_accounts(service).items, administration.list_tokens(service).items
-    return render(request, "administration.html", accounts=accounts, tokens=tokens, rules=review.get_study(service))
+    with service.database.reading() as connection:
+        lab, logo = letterhead.current(connection)
+    values = {"accounts": accounts, "tokens": tokens, "rules": review.get_study(service), "lab": lab, "logo": logo}
+    return render(request, "administration.html", **values)
 
 
 @router.get("/audit", openapi_extra=ADMINISTRATORS)
@@ -102,4 +139,22 @@ def _answers(service: Service, caller: Caller, test_id: int) -> dict[str, Any]:
     with service.database.reading() as connection:
         test = blinding.test_with_answers(connection, caller, test_id)
         result, given = stored_tests.result_of(connection, test), ratings.of_test(connection, test)
-    return {"test": test, "result": result, "ratings": given}
+        recording = stored_tests.recording_of(connection, test)
+    record = finals.record_of(test, recording, result, given)
+    if result.peak and is_treadmill(result.peak):
+        given = [_with_speed(each, recording, record) for each in given]
+    return {"test": test, "result": result, "record": record, "ratings": given}
+
+
+def _with_speed(rating: StoredRating, recording: Recording, record: Result) -> StoredRating:
+    """The first release stored a treadmill's estimate of power with a rating, and not its speed."""
+    if is_treadmill(rating.vt1) or is_treadmill(rating.vt2):
+        return rating
+    try:
+        found = marks.with_marks(recording, record, (rating.vt1, rating.vt2), rating.rater, None)
+    except MarkError:
+        return rating
+    completed: dict[str, object] = {
+        each.threshold: marks.completed(getattr(rating, each.threshold), each) for each in found.thresholds
+    }
+    return rating.model_copy(update=completed)

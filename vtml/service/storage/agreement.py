@@ -13,7 +13,7 @@ from vtml.ratings import PlacedRating, find_consensus
 from vtml.recording import THRESHOLDS, Threshold
 from vtml.service.shapes import ModelAgreement, RaterAgreement
 from vtml.service.storage.ratings import WITH_RATER
-from vtml.service.storage.tables import ratings, tests
+from vtml.service.storage.tables import earlier_results, ratings, tests
 
 _Pairs = list[tuple[float, float]]
 
@@ -48,13 +48,22 @@ def of_raters(connection: sa.Connection) -> list[RaterAgreement]:
 
 
 def of_models(connection: sa.Connection) -> list[ModelAgreement]:
-    """Kept apart by why a test was queued: only the audit sample is unbiased."""
+    """Kept apart by why a test was queued: only the audit sample is unbiased.
+
+    A test's first result counts, since a later model may have learnt from these very final values.
+    """
+    first = sa.select(sa.func.min(earlier_results.c.id)).group_by(earlier_results.c.test_id)
+    answers = sa.select(*(earlier_results.c[name] for name in ("test_id", "model_version", *THRESHOLDS)))
+    first_answers = {
+        row["test_id"]: row for row in connection.execute(answers.where(earlier_results.c.id.in_(first))).mappings()
+    }
     pairs: dict[tuple[str, Any, Threshold], _Pairs] = defaultdict(list)
     for test in connection.execute(tests.select().filter_by(review_state="reviewed")).mappings():
+        answer = first_answers.get(test["id"], test)
         for threshold in THRESHOLDS:
-            pair = (test[threshold]["vo2_l_min"], test["final"][threshold]["vo2_l_min"])
+            pair = (answer[threshold]["vo2_l_min"], test["final"][threshold]["vo2_l_min"])
             if None not in pair:
-                pairs[test["model_version"], test["queue_reason"], threshold].append(pair)
+                pairs[answer["model_version"], test["queue_reason"], threshold].append(pair)
     return [
         ModelAgreement(model_version=version, queue_reason=reason, threshold=threshold, **_deviation(found))
         for (version, reason, threshold), found in sorted(pairs.items())

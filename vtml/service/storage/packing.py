@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from vtml.readers.vocabulary import PHASES
-from vtml.recording import Floats, Person, Recording
+from vtml.recording import Person, Recording
 from vtml.result import Result
+from vtml.series import with_nulls
 
 FORMAT_VERSION = 1
 _KNOWN_PHASES = frozenset(PHASES.values())
@@ -33,6 +34,7 @@ def pack_recording(recording: Recording) -> bytes:
             "channels": {name: with_nulls(values) for name, values in recording.channels.items()},
             "phase": recording.phase,
             "person": asdict(recording.person),
+            "notes": recording.notes,
         }
     )
 
@@ -45,6 +47,7 @@ def unpack_recording(packed: bytes, test_id: int) -> Recording:
         phase=tuple(stored["phase"]),
         test_id=public_id(test_id),
         person=Person(**stored["person"]),
+        notes=tuple(stored.get("notes", ())),
     )
 
 
@@ -58,10 +61,6 @@ def unpack_result(packed: bytes, test_id: int) -> Result:
 
 def public_id(test_id: int) -> str:
     return f"test-{test_id}"
-
-
-def with_nulls(values: Floats) -> list[float | None]:
-    return [value if known else None for value, known in zip(values.tolist(), np.isfinite(values), strict=True)]
 
 
 def _pack(document: object) -> bytes:

@@ -93,6 +93,12 @@ tests = _table(
     _required("doubt", sa.Double),
     _required("raters", sa.Integer),
     sa.Column("final", JsonText),
+    sa.Column("final_phase", JsonText),
+    sa.Column("notice", sa.Text),
+    sa.Column("options", JsonText),
+    sa.Column("tested_on", sa.Text),
+    sa.Index("tests_by_subject", "subject_id", "id"),
+    sa.Index("tests_by_notice", "notice", "id"),
     sa.Index("tests_by_status", "status", "id"),
     sa.Index("tests_by_review_state", "review_state", "id"),
     sa.Index("tests_by_source", "source", "id"),
@@ -107,6 +113,18 @@ test_contents = sa.Table(
     _required("recording", sa.LargeBinary),
     _required("result", sa.LargeBinary),
 )
+earlier_results = _table(
+    "earlier_results",
+    _required("test_id", sa.Integer, sa.ForeignKey("tests.id", ondelete="CASCADE")),
+    _required("model_version", sa.Text),
+    _required("vt1", JsonText),
+    _required("vt2", JsonText),
+    _required("replaced_by", sa.Text),
+    _required("replaced_at", Moment, default=now),
+    _required("result", sa.LargeBinary),
+    sa.Index("earlier_results_by_test", "test_id", "id"),
+)
+letterheads = _table("letterheads", _required("lab", sa.Text), sa.Column("logo", sa.LargeBinary))
 ratings = _table(
     "ratings",
     _required("test_id", sa.Integer, sa.ForeignKey("tests.id", ondelete="CASCADE")),
@@ -118,6 +136,8 @@ ratings = _table(
     _required("comment", sa.Text),
     sa.Column("averaging", sa.Text),
     _required("created_at", Moment, default=now),
+    sa.Column("start_s", sa.Double),
+    sa.Column("end_s", sa.Double),
     sa.Index("ratings_by_test", "test_id"),
     sa.Index("ratings_by_account", "account_id", "test_id"),
 )

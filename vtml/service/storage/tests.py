@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -11,36 +11,35 @@ from vtml.ratings.dataset import fingerprint
 from vtml.recording import Recording
 from vtml.result import Result
 from vtml.service.errors import NotFound
-from vtml.service.shapes import Estimate, Page, StoredTest, TestFilter, TestQuery, TestStatus
+from vtml.service.shapes import (
+    Estimate,
+    Labels,
+    Page,
+    ScoringOptions,
+    StoredTest,
+    TestChange,
+    TestFilter,
+    TestQuery,
+    TestStatus,
+)
 from vtml.service.storage import audit, packing, queue
 from vtml.service.storage.paging import page_of
 from vtml.service.storage.tables import ratings, test_contents, tests
 
 
-@dataclass(frozen=True)
-class Labels:
-    """What the uploader chose to store beside the series."""
-
-    name: str | None = None
-    source: str | None = None
-    subject_id: str | None = None
-
-
 def store(
-    connection: sa.Connection, actor: str, recording: Recording, result: Result, labels: Labels
+    connection: sa.Connection, actor: str, recording: Recording, result: Result, given: TestChange
 ) -> tuple[StoredTest, bool]:
     """Return the test, and whether it is new. The same gas data is the same test, whatever file it came in."""
     key = fingerprint(recording)
     if known := connection.execute(tests.select().filter_by(fingerprint=key)).mappings().first():
         return StoredTest(**known), False
     insert = tests.insert().values(
-        **vars(labels),
-        **{each.threshold: Estimate(**vars(each)).model_dump() for each in result.thresholds},
+        **given.model_dump(mode="json", include={"name", *Labels.model_fields}),
+        **columns_of(result),
         **vars(queue.place(connection, key, result)),
+        options=given.model_dump(include=set(ScoringOptions.model_fields)),
         fingerprint=key,
-        status=_status_of(result),
-        model_version=result.model_version,
-        ratable=result.phase is not None,
         raters=0,
     )
     test = StoredTest(**connection.execute(insert.returning(tests)).mappings().one())
@@ -48,6 +47,25 @@ def store(
     connection.execute(test_contents.insert(), {"test_id": test.id, **contents})
     audit.record(connection, actor, "stored test", f"test {test.id}")
     return test, True
+
+
+def columns_of(result: Result) -> dict[str, Any]:
+    """What lists show of a result."""
+    return {
+        **{each.threshold: Estimate(**vars(each)).model_dump() for each in result.thresholds},
+        "status": _status_of(result),
+        "model_version": result.model_version,
+        "ratable": result.phase is not None,
+    }
+
+
+def update(connection: sa.Connection, test: StoredTest, **columns: Any) -> None:
+    connection.execute(tests.update().filter_by(id=test.id).values(columns))
+
+
+def where(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[StoredTest]:
+    rows = connection.execute(tests.select().where(*conditions).order_by(tests.c.id))
+    return [StoredTest(**row) for row in rows.mappings()]
 
 
 def get(connection: sa.Connection, test_id: int) -> StoredTest:
@@ -74,8 +92,10 @@ def find(connection: sa.Connection, query: TestQuery, rated_by: int | None = Non
 
 
 def matching(wanted: TestFilter) -> list[sa.ColumnElement[bool]]:
-    exact = ("status", "review_state", "source", "model_version")
+    exact = ("status", "review_state", "source", "model_version", "subject_id")
     conditions = [tests.c[name] == value for name in exact if (value := getattr(wanted, name))]
+    if wanted.has_notice is not None:
+        conditions.append(tests.c.notice.is_not(None) if wanted.has_notice else tests.c.notice.is_(None))
     if text := (wanted.search or "").strip():
         number = re.fullmatch(r"(?:test[- ]?)?([0-9]{1,9})", text, re.IGNORECASE)
         in_labels = (column.icontains(text, autoescape=True) for column in (tests.c.name, tests.c.subject_id))
@@ -89,7 +109,7 @@ def count_by_review_state(connection: sa.Connection) -> dict[str, int]:
 
 
 def delete(connection: sa.Connection, actor: str, test: StoredTest) -> None:
-    """The series, the result, the labels, the ratings and their comments all go."""
+    """The series, the results, the labels, the ratings and their comments all go."""
     connection.execute(tests.delete().filter_by(id=test.id))
     audit.record(connection, actor, "deleted test", f"test {test.id}")
 

@@ -1,12 +1,23 @@
 // Send each form with data-api="METHOD /path" to the API as JSON, then reload or go to data-then.
 
 import { call, showingProblems } from "./api.js";
+import { seconds } from "./scales.js";
 
+function valueOf({ value, dataset: { scale, kind } }) {
+  if (scale) return value / scale;
+  return kind === "number" ? Number(value) : kind === "clock" ? seconds(value) : value;
+}
+
+const isChanged = (field) => field.value !== (field.defaultValue ?? field.querySelector("[selected]").value);
+
+// With data-changes-only, untouched fields are left out and emptied ones are null.
 function bodyOf(form) {
   const fields = [...form.elements].filter((field) => field.name);
-  const valueOf = (field) => (field.dataset.scale ? field.value / field.dataset.scale : field.value);
+  if ("changesOnly" in form.dataset) {
+    return Object.fromEntries(fields.filter(isChanged).map((field) => [field.name, field.value ? valueOf(field) : null]));
+  }
   if (fields.length) return Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]));
-  return form.dataset.json && JSON.parse(form.dataset.json);
+  return form.querySelector("[type=file]")?.files[0] ?? (form.dataset.json && JSON.parse(form.dataset.json));
 }
 
 function destination(then) {

@@ -1,6 +1,7 @@
 // Upload dropped files one by one, and list what became of each.
 
 import { call, showingProblems } from "./api.js";
+import { droppedFiles } from "./dropping.js";
 import { html } from "./elements.js";
 
 const form = document.querySelector("#upload");
@@ -27,14 +28,14 @@ function describe(test) {
   return `${one("VT1", test.vt1)}, ${one("VT2", test.vt2)}`;
 }
 
-function show({ name, outcome, test, error }) {
+function show({ name, outcome, test, error, message }) {
   // In another tab, since leaving this page would lose the list.
   const link = test ? html("a", { href: `/tests/${test.id}`, target: "_blank" }, `Test ${test.id}`) : "";
   const chip = html("span", { class: `chip ${outcome}` }, outcome === "duplicate" ? "stored before" : outcome);
   const cells = [
     html("td", { class: "name" }, name),
     html("td", { class: "tight" }, link),
-    html("td", {}, chip, " ", error?.message ?? describe(test)),
+    html("td", {}, chip, " ", error?.message ?? describe(test), html("div", { class: "quiet" }, message ?? "")),
   ];
   report.querySelector("tbody")[error ? "prepend" : "append"](html("tr", {}, ...cells));
 }
@@ -63,14 +64,15 @@ function options() {
 }
 
 function upload(files) {
+  if (!files.length) throw new Error("That holds no exports. Drop exported tests, or a folder with some.");
   const query = options();
   fileCount += files.length;
   earlierUploads = earlierUploads.then(async () => {
-    for (const file of files) {
+    for (const { file, path } of files) {
       showProgress();
       const items = await send(file, query);
       for (const item of items) {
-        outcomes.push({ ...item, name: items.length > 1 ? item.name : file.name });
+        outcomes.push({ ...item, name: items.length > 1 ? item.name : path });
         show(outcomes.at(-1));
       }
       doneCount += 1;
@@ -83,8 +85,8 @@ function upload(files) {
 // The service does not keep file names unless asked, so this list is the lab's key to its tests.
 function downloadList() {
   const cell = (text) => `"${text.replace(/^(?=[\t\r\n]|\s*[-=+@＝＋－＠])/, "'").replaceAll('"', '""')}"`;
-  const rows = outcomes.map(({ name, test, outcome, error }) =>
-    [name, test ? `test-${test.id}` : "", error?.message ?? outcome].map(cell).join(","),
+  const rows = outcomes.map(({ name, test, outcome, error, message }) =>
+    [name, test ? `test-${test.id}` : "", error?.message ?? [outcome, message].filter(Boolean).join(". ")].map(cell).join(","),
   );
   const table = new Blob(["\ufefffile,test_id,outcome\n", rows.join("\n"), "\n"], { type: "text/csv" });
   html("a", { href: URL.createObjectURL(table), download: "vtml-uploads.csv" }).click();
@@ -92,7 +94,7 @@ function downloadList() {
 
 form.addEventListener("submit", (event) => event.preventDefault());
 picker.addEventListener("change", () => {
-  upload([...picker.files]);
+  if (picker.files.length) upload([...picker.files].map((file) => ({ file, path: file.name })));
   picker.value = "";
 });
 report.querySelector("button").addEventListener("click", downloadList);
@@ -101,7 +103,7 @@ for (const type of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(type, (event) => {
     event.preventDefault();
     drop.classList.toggle("over", type === "dragover");
-    if (type === "drop" && event.dataTransfer.files.length) upload([...event.dataTransfer.files]);
+    if (type === "drop" && event.dataTransfer.files.length) showingProblems(async () => upload(await droppedFiles(event.dataTransfer)));
   });
 }
 addEventListener("beforeunload", (event) => doneCount < fileCount && event.preventDefault());

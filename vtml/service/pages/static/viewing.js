@@ -1,5 +1,6 @@
 // The curves of a test with the answers drawn in, to look at only.
 
+import { showingProblems } from "./api.js";
 import { LinkedPlots } from "./plots.js";
 
-new LinkedPlots().load();
+showingProblems(() => new LinkedPlots().load());

@@ -39,3 +39,24 @@ export function linear([low, high], [startPx, endPx]) {
   };
   return scale;
 }
+
+// The least-squares line through `points`, across their range, or null if they are too few.
+export function fitLine(points) {
+  const mean = (of) => points.reduce((sum, point) => sum + of(point), 0) / points.length;
+  const [meanX, meanY] = [mean(({ x }) => x), mean(({ y }) => y)];
+  const slope = mean(({ x, y }) => (x - meanX) * (y - meanY)) / mean(({ x }) => (x - meanX) ** 2);
+  if (points.length < 4 || !Number.isFinite(slope)) return null;
+  const xs = points.map(({ x }) => x);
+  const [from, to] = [Math.min(...xs), Math.max(...xs)].map((x) => ({ x, y: meanY + slope * (x - meanX) }));
+  return { slope, from, to };
+}
+
+// Reads what `clock` writes, and plain seconds.
+export function seconds(text) {
+  const [, sign, minutes = 0, rest] = text.trim().match(/^(-?)(?:(\d+):(?=[0-5]\d(?!\d)))?(\d+(?:\.\d+)?)$/) ?? [];
+  if (rest === undefined) throw new Error(`"${text}" is not a time. Type minutes and seconds, such as 10:17.`);
+  return (sign ? -1 : 1) * (60 * minutes + Number(rest));
+}
+
+// Halves go to the even number, as in the report.
+export const whole = (value) => (value % 1 === 0.5 ? 2 * Math.round(value / 2) : Math.round(value));

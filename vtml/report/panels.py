@@ -1,0 +1,91 @@
+"""Each panel, defined once: for reports, for Matplotlib figures and for the rating page."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, replace
+
+from vtml.detectors.candidate import LABELS
+from vtml.recording import Threshold
+
+# Stands for whichever of speed, grade and power drives a test.
+LOAD = "load"
+NAMES = LABELS | {"hr_bpm": "HR", "o2_pulse_ml": "O2 pulse", "tidal_volume_l": "tidal volume"}
+NAMES |= {"power_w": "power", "speed_km_h": "speed", "grade_pct": "grade", LOAD: "load"}
+UNITS = {
+    **dict.fromkeys(("vo2_l_min", "vco2_l_min", "ve_l_min", "excess_co2"), "L/min"),
+    **{"time_s": "min", "peto2_mmhg": "mmHg", "petco2_mmhg": "mmHg", "hr_bpm": "1/min", "o2_pulse_ml": "mL"},
+    **{"tidal_volume_l": "L", "power_w": "W", "speed_km_h": "km/h", "grade_pct": "%"},
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`left` and `right` are the quantities on each axis. `whole` shows all the recording, not just the phase.
+
+    With `bend_at`, a line is fitted on either side of that threshold. `diagonal` draws where both axes are equal.
+    """
+
+    title: str
+    x: str
+    left: tuple[str, ...]
+    right: str | None = None
+    whole: bool = False
+    bend_at: Threshold | None = None
+    diagonal: bool = False
+
+    def within(self, available: Container[str], load: str | None) -> Panel | None:
+        """This panel with only the quantities that a test has, or None if that leaves nothing."""
+        left = tuple(name for name in self.left if name in available)
+        right = load if self.right == LOAD else self.right if self.right in available else None
+        if self.x not in available or not (left or right):
+            return None
+        return replace(self, left=left, right=right) if left else replace(self, left=(right or "",), right=None)
+
+
+OVERVIEW = Panel("Whole test", "time_s", ("vo2_l_min", "vco2_l_min"), LOAD, whole=True)
+_V_SLOPE = Panel("V-slope", "vo2_l_min", ("vco2_l_min",), bend_at="vt1", diagonal=True)
+_EQUIVALENTS = Panel("Ventilatory equivalents", "time_s", ("ve_vo2", "ve_vco2"))
+_END_TIDALS = Panel("End-tidal pressures", "time_s", ("peto2_mmhg",), "petco2_mmhg")
+_VE_BY_VCO2 = Panel("VE by VCO2", "vco2_l_min", ("ve_l_min",), bend_at="vt2")
+_EXCESS_CO2 = Panel("Excess CO2", "time_s", ("excess_co2",))
+_EXCESS_VE = Panel("Excess VE", "time_s", ("excess_ve",))
+_VENTILATION = Panel("Ventilation", "time_s", ("ve_l_min",))
+_RER = Panel("RER", "time_s", ("rer",))
+
+THRESHOLD_PANELS = (_V_SLOPE, _EQUIVALENTS, _EXCESS_CO2, _VE_BY_VCO2, _END_TIDALS, _EXCESS_VE)
+NINE_PANELS = tuple(
+    replace(panel, title=f"{number} {panel.title}", whole=panel.x == "time_s", bend_at=None)
+    for number, panel in enumerate(
+        (
+            _VENTILATION,
+            Panel("Heart rate and O2 pulse", "time_s", ("hr_bpm",), "o2_pulse_ml"),
+            Panel("Gas exchange", "time_s", ("vo2_l_min", "vco2_l_min")),
+            _VE_BY_VCO2,
+            replace(_V_SLOPE, title="V-slope and heart rate", right="hr_bpm"),
+            _EQUIVALENTS,
+            Panel("Breathing pattern", "ve_l_min", ("tidal_volume_l",)),
+            _RER,
+            _END_TIDALS,
+        ),
+        1,
+    )
+)
+_BY_IMPORTANCE = (
+    *(_V_SLOPE, _EQUIVALENTS, _END_TIDALS, _VE_BY_VCO2, replace(_EXCESS_CO2, right="rer")),
+    *(Panel("Heart rate and load", "time_s", ("hr_bpm",), LOAD), _EXCESS_VE, _VENTILATION),
+)
+
+
+def key_panels(available: Container[str], load: str | None) -> list[Panel]:
+    """The six most telling panels that a test's channels allow."""
+    return [shown for panel in _BY_IMPORTANCE if (shown := panel.within(available, load))][:6]
+
+
+def axis_label(names: Iterable[str]) -> str:
+    """
+    >>> axis_label(["vo2_l_min", "vco2_l_min"]), axis_label(["rer"])
+    ('VO2, VCO2 (L/min)', 'RER')
+    """
+    names = list(names)
+    return ", ".join(NAMES[name] for name in names) + (f" ({UNITS[names[0]]})" if names[0] in UNITS else "")

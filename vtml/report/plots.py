@@ -1,0 +1,184 @@
+"""Panels filled with one test's data and thresholds, ready for any renderer. Times are in minutes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vtml.prepare.averaging import TimeAverager
+from vtml.prepare.cleaning import clean
+from vtml.recording import Floats, Recording, Threshold
+from vtml.report.panels import NAMES, Panel, axis_label, key_panels
+from vtml.report.wording import algorithm_label
+from vtml.result import Result, ThresholdResult
+from vtml.series import Series
+
+_BIN_S = 10
+_FEWEST_TO_FIT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`areas` gives each point a size of its own, in square points."""
+
+    label: str
+    x: Floats
+    y: Floats
+    on_right: bool = False
+    is_line: bool = False
+    is_joined: bool = False
+    areas: Floats | None = None
+    threshold: Threshold | None = None
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A threshold on the x axis: with the model's interval, or with the model's answer if a person overruled it."""
+
+    threshold: Threshold
+    x: float
+    interval: tuple[float, float] | None = None
+    overruled_x: float | None = None
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A line fitted beside `threshold`, or without one the diagonal."""
+
+    x: tuple[float, float]
+    y: tuple[float, float]
+    threshold: Threshold | None = None
+
+    @property
+    def slope(self) -> float:
+        return (self.y[1] - self.y[0]) / (self.x[1] - self.x[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """`rows` names the whole numbers of the y axis, from the top. Without curves, `absence` says why."""
+
+    title: str
+    x_label: str = ""
+    left_label: str = ""
+    right_label: str = ""
+    curves: list[Curve] = field(default_factory=list)
+    markers: list[Marker] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
+    analysed: tuple[float, float] | None = None
+    rows: list[str] = field(default_factory=list)
+    absence: str = ""
+
+
+class Plotter:
+    """Makes the plots of one result, from 10 s means."""
+
+    def __init__(self, recording: Recording, result: Result) -> None:
+        self._result, self._whole = result, _binned(recording)
+        self._inside = self._whole
+        if result.phase:
+            marked_s = [each.time_s - _BIN_S for each in result.thresholds if each.time_s is not None]
+            self._inside = self._whole.between(min([result.phase.start_s, *marked_s]), result.phase.end_s)
+        self._averager = TimeAverager(self._inside) if result.phase and len(self._inside) else None
+        loads = (name for name in ("speed_km_h", "power_w", "grade_pct") if name in self._inside)
+        self._load = next((name for name in loads if _moves(self._inside[name])), None)
+        if self._load == "power_w" and result.peak and result.peak.speed_km_h is not None:
+            self._load = "speed_km_h"
+
+    def key_plots(self) -> list[Plot]:
+        return [self.plot(panel) for panel in key_panels(self._whole, self._load)]
+
+    def plot(self, wanted: Panel) -> Plot:
+        series = self._whole if wanted.whole else self._inside
+        if (panel := wanted.within(series, self._load)) is None or not len(series):
+            missing = next((name for name in (wanted.x, *wanted.left) if name not in series), wanted.left[0])
+            return Plot(wanted.title, absence=f"no usable {NAMES[missing]}")
+        x = series[panel.x] / 60 if panel.x == "time_s" else series[panel.x]
+        curves = [
+            Curve(NAMES[name], x, series[name], on_right=name == panel.right, is_line=name == self._load)
+            for name in (*panel.left, *filter(None, [panel.right]))
+        ]
+        phase = self._result.phase
+        return Plot(
+            title=panel.title,
+            x_label=axis_label([panel.x]),
+            left_label=axis_label(panel.left),
+            right_label=axis_label([panel.right]) if panel.right else "",
+            curves=curves,
+            markers=self._markers(panel.x),
+            segments=self._segments(panel, series),
+            analysed=(phase.start_s / 60, phase.end_s / 60) if phase and panel.whole else None,
+        )
+
+    def candidates(self, found: ThresholdResult) -> Plot:
+        """Every candidate that has a value, by algorithm, with an area in proportion to the model's weight."""
+        answer, valued = found.by_model, [each for each in self._result.candidates if each.time_s is not None]
+        rows = list(answer.weight_by_algorithm) or sorted({each.algorithm for each in valued})
+        shown = [each for each in valued if each.algorithm in rows]
+        curve = Curve(
+            label="",
+            x=np.array([each.time_s for each in shown], dtype=float) / 60,
+            y=np.array([rows.index(each.algorithm) for each in shown], dtype=float),
+            areas=np.array([5 + 2500 * answer.weights.get(each.detector, 0) for each in shown]),
+            threshold=found.threshold,
+        )
+        title, labels = f"Weights for {found.threshold.upper()}", [algorithm_label(name) for name in rows]
+        if not shown:
+            return Plot(title, absence="no candidates")
+        return Plot(title, axis_label(["time_s"]), curves=[curve], markers=self._markers("time_s"), rows=labels)
+
+    def _markers(self, axis: str) -> list[Marker]:
+        def place(time_s: float) -> float:
+            if axis == "time_s" or self._averager is None:
+                return time_s / 60
+            return float(self._averager.around(np.array([time_s]), 60)[axis][0])
+
+        markers = []
+        for found in self._result.thresholds:
+            if found.time_s is not None:
+                model_s, low_s, high_s = found.by_model.time_s, found.low_s, found.high_s
+                interval = None if low_s is None or high_s is None else (place(low_s), place(high_s))
+                overruled = None if model_s is None or model_s == found.time_s else place(model_s)
+                markers.append(Marker(found.threshold, place(found.time_s), interval, overruled))
+        return markers
+
+    def _segments(self, panel: Panel, series: Series) -> list[Segment]:
+        segments = []
+        if panel.diagonal:
+            ends = float(np.nanmin(series[panel.x])), float(np.nanmax(series[panel.x]))
+            segments.append(Segment(ends, ends))
+        vt1_s, vt2_s = (each.time_s for each in self._result.thresholds)
+        bend_s = {"vt1": vt1_s, "vt2": vt2_s, None: None}[panel.bend_at]
+        if bend_s is None:
+            return segments
+        # Past VT2 the V-slope bends again, so its upper line ends there.
+        last_s = vt2_s if panel.bend_at == "vt1" and vt2_s is not None else np.inf
+        for side in (series.between(-np.inf, bend_s), series.between(bend_s, last_s)):
+            known = np.isfinite(side[panel.x] + side[panel.left[0]])
+            x, y = side[panel.x][known], side[panel.left[0]][known]
+            if len(x) >= _FEWEST_TO_FIT and np.ptp(x) > 1e-6:
+                low, high = np.polyval(np.polyfit(x, y, 1), [x.min(), x.max()]).tolist()
+                segments.append(Segment((float(x.min()), float(x.max())), (low, high), panel.bend_at))
+        return segments
+
+
+def _moves(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(len(known) and np.ptp(known) > 1e-6)
+
+
+def _binned(recording: Recording) -> Series:
+    breaths = clean(recording)[0]
+    if (
+        len(breaths) < 2
+        or not _BIN_S * 2 < np.ptp(breaths.time_s) < 1e6
+        or np.median(np.diff(breaths.time_s)) >= _BIN_S
+    ):
+        return Series(breaths.time_s, {name: v for name, v in breaths.channels.items() if np.isfinite(v).any()})
+    bins = TimeAverager(breaths).bins(_BIN_S)
+    # Show a dropout as a gap, not as the line that interpolation draws across it.
+    for name, values in bins.channels.items():
+        known_s = breaths.time_s[np.isfinite(breaths[name])]
+        values[known_s.searchsorted(bins.time_s - _BIN_S) == known_s.searchsorted(bins.time_s + _BIN_S)] = np.nan
+    return bins

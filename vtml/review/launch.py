@@ -1,0 +1,30 @@
+"""Serve a review on loopback, and open it in the browser."""
+
+from __future__ import annotations
+
+import secrets
+import threading
+import webbrowser
+
+import uvicorn
+
+from vtml.report.options import ReportOptions
+from vtml.review.app import create_app
+from vtml.review.sitting import Sitting
+from vtml.workbench.serving import listen
+
+_LOOPBACK = "127.0.0.1"
+
+
+def serve(sitting: Sitting, letterhead: ReportOptions, port: int, open_browser: bool) -> None:
+    secret = secrets.token_urlsafe(24)
+    app = create_app(sitting, letterhead, secret)
+    with listen(_LOOPBACK, port) as listener:
+        link = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/{secret}/start"
+        print(f"{len(sitting.waiting())} of {len(sitting.entries)} tests to review, at {link}")
+        print(f"Every save goes to {sitting.folder.path} at once. Ctrl+C stops.", flush=True)
+        if open_browser:
+            # Some browsers do not return until they are closed.
+            threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
+        config = uvicorn.Config(app, log_level="warning", server_header=False, timeout_graceful_shutdown=2)
+        uvicorn.Server(config).run([listener])

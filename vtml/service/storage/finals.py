@@ -1,0 +1,99 @@
+"""A test's final values: how ratings lead to them, and the result of record that follows from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import sqlalchemy as sa
+
+from vtml.prepare import Phase
+from vtml.recording import THRESHOLDS, Recording
+from vtml.result import Result
+from vtml.service import marks
+from vtml.service.shapes import Final, StoredRating, StoredTest, Study
+from vtml.service.storage import audit, tests
+
+
+def record_of(test: StoredTest, recording: Recording, result: Result, given: Sequence[StoredRating] = ()) -> Result:
+    """The final values with all that follows from them, or the model's result while there are none."""
+    if (final := test.final) is None:
+        return result
+    behind = ratings_behind(final, given)
+    said = [f"{each.comment} ({each.rater})" if len(behind) > 1 else each.comment for each in behind if each.comment]
+    return marks.with_marks(
+        recording, result, (final.vt1, final.vt2), " and ".join(final.set_by), test.final_phase, " ".join(said)
+    )
+
+
+def ratings_behind(final: Final, given: Sequence[StoredRating]) -> list[StoredRating]:
+    if final.adjudicated:
+        return [each for each in given if each.kind == "adjudication"][-1:]
+    return [each for each in given if each.kind == "rating" and each.rater in final.set_by]
+
+
+def settle(connection: sa.Connection, test: StoredTest, given: Sequence[StoredRating], rules: Study) -> None:
+    """Bring a test up to date with its newest rating or the rules. Only an adjudication changes a final value."""
+    first, newest = [each for each in given if each.kind == "rating"], given[-1]
+    tests.update(connection, test, raters=len(first), queue_reason=test.queue_reason or "requested")
+    recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
+    decided = [newest] if newest.kind == "adjudication" else first
+    result = replace(result, phase=marks.common_phase(decided, phase_of(test, result)))
+    if newest.kind == "adjudication":
+        _set_final(connection, test, decided, recording, result)
+    elif test.final is not None:
+        if newest.kind == "revision" or not marks.agree([test.final, newest], recording, result, rules):
+            _raise_notice(connection, test, newest)
+    elif len(first) < rules.raters_per_test:
+        tests.update(connection, test, review_state="waiting")
+    elif len(first) == len(given) and marks.agree(first, recording, result, rules):
+        _set_final(connection, test, decided, recording, result)
+    else:
+        tests.update(connection, test, review_state="disputed")
+
+
+def _set_final(
+    connection: sa.Connection, test: StoredTest, decided: Sequence[StoredRating], recording: Recording, result: Result
+) -> None:
+    vt1, vt2 = (marks.mean_mark([getattr(each, name) for each in decided]) for name in THRESHOLDS)
+    set_by = [each.rater for each in decided]
+    final = Final(vt1=vt1, vt2=vt2, set_by=set_by, adjudicated=decided[0].kind == "adjudication")
+    measure(connection, test.model_copy(update={"final": final, "final_phase": result.phase}), recording, result)
+    tests.update(connection, test, review_state="reviewed", notice=None)
+
+
+def _raise_notice(connection: sa.Connection, test: StoredTest, late: StoredRating) -> None:
+    did = "revised their rating" if late.kind == "revision" else "gave a rating that disagrees"
+    notice = f"{late.rater} {did} after the final values were set."
+    if notice not in (test.notice or ""):
+        tests.update(connection, test, notice=f"{test.notice or ''} {notice}".strip())
+
+
+def measure(
+    connection: sa.Connection, test: StoredTest, recording: Recording, result: Result, *, keep_stored: bool = False
+) -> None:
+    """Store the final values as they read off the curves. `keep_stored` leaves their VO2 and power as they were."""
+    if test.final is None:
+        return
+    record = record_of(test, recording, result)
+    measured: dict[str, object] = {
+        each.threshold: marks.completed(getattr(test.final, each.threshold), each)
+        if keep_stored
+        else marks.placed(each)
+        for each in record.thresholds
+    }
+    final = test.final.model_copy(update=measured)
+    tests.update(connection, test, final=final.model_dump(), final_phase=record.phase and asdict(record.phase))
+
+
+def phase_of(test: StoredTest, result: Result) -> Phase:
+    """The phase on which a ratable test is shown."""
+    phase = test.final_phase or result.phase
+    assert phase is not None
+    return phase
+
+
+def dismiss_notice(connection: sa.Connection, actor: str, test: StoredTest) -> None:
+    if test.notice is not None:
+        tests.update(connection, test, notice=None)
+        audit.record(connection, actor, "kept final values", f"test {test.id}")

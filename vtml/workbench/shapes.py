@@ -1,0 +1,95 @@
+"""The JSON that the rating page sends and receives. It is part of the service's API, where fields are only added."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from vtml.report.options import LONGEST_TEXT
+from vtml.report.panels import Panel
+from vtml.result import Finding, Result
+from vtml.verdict import Verdict
+
+# PostgreSQL cannot store NUL, and no control character belongs in a label.
+ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
+Averaging = Literal["none", "5_breaths", "9_breaths", "15_breaths", "10_s", "20_s", "30_s"]
+
+
+class Input(BaseModel):
+    """A misspelt field is an error, never a silent default."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Problem(BaseModel):
+    code: str = Field(description="Stable, for programs: invalid, unreadable, not_logged_in, forbidden and so on.")
+    message: str = Field(description="The cause and the remedy, for people.")
+
+
+class Error(BaseModel):
+    error: Problem
+
+
+class Mark(Input):
+    finding: Finding = "marked"
+    time_s: float | None = Field(default=None, ge=-1e7, le=1e7, description="On the test's clock. Only where marked.")
+
+    @model_validator(mode="after")
+    def _has_time_if_marked(self) -> Self:
+        if (self.finding == "marked") != (self.time_s is not None):
+            raise ValueError("give either time_s, or the finding indeterminate or not_reached")
+        return self
+
+    @property
+    def stated(self) -> str | float:
+        return self.finding if self.time_s is None else self.time_s
+
+
+class PhaseEnds(BaseModel):
+    start_s: float | None = Field(default=None, ge=-1e7, le=1e7, description="Moves the start of the analysed phase.")
+    end_s: float | None = Field(default=None, ge=-1e7, le=1e7, description="Moves its end.")
+
+
+class NewRating(Input, PhaseEnds):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"vt1": {"time_s": 612}, "vt2": {"finding": "not_reached"}}]}
+    )
+
+    vt1: Mark
+    vt2: Mark
+    comment: str = Field(default="", max_length=2000, pattern=r"^[^\x00]*$")
+    averaging: Averaging | None = Field(default=None, description="How the curves were averaged for the rater.")
+
+    def verdict(self, by: str) -> Verdict:
+        vt1, vt2 = self.vt1.stated, self.vt2.stated
+        return Verdict(vt1=vt1, vt2=vt2, by=by, comment=self.comment, start_s=self.start_s, end_s=self.end_s)
+
+
+class CurvesQuery(PhaseEnds):
+    averaging: Averaging = "20_s"
+
+
+class ReportQuery(BaseModel):
+    title: str = Field(default="", max_length=LONGEST_TEXT, pattern=ONE_LINE, description="Printed, and not stored.")
+    date: str = Field(
+        default="", max_length=LONGEST_TEXT, pattern=ONE_LINE, description="Printed as typed, and not stored."
+    )
+    appendix: bool = Field(default=False, description="Print the candidates and technical notes too.")
+
+
+class Curves(BaseModel):
+    start_s: float = Field(description="The earliest time to mark: a minute before the analysed phase.")
+    end_s: float
+    series: dict[str, list[float | None]] = Field(description="time_s, the channels and their ratios, cleaned.")
+    trend: dict[str, list[float]] = Field(description="time_s with VO2 and VCO2 made rising, to link the plots.")
+    phase_start_s: float
+    phase_end_s: float
+    readout: dict[str, list[float | None]] = Field(description="time_s with the values reported for a mark there.")
+    panels: list[Panel] = Field(description="What to plot, as in the report.")
+    labels: dict[str, str] = Field(description="Each plotted quantity's name and unit.")
+
+
+def draft_of(result: Result) -> dict[str, dict[str, object]]:
+    """A result's thresholds as the rating page holds its marks."""
+    return {each.threshold: {"finding": each.finding, "time_s": each.time_s} for each in result.thresholds}
