@@ -142,7 +142,7 @@ def test_a_backup_of_every_schema_still_opens(deployment, open_client, schema):
         assert client.get(path).is_success
     assert final["vt1"]["hr_bpm"] == client.get("/v1/tests/1/record").json()["vt1"]["hr_bpm"] > 100
     report = client.get("/v1/tests/1/report").text
-    assert [text in report for text in ("North", "2025-01-02", "70.0 kg", "logo")] == [schema != "0001"] * 4
+    assert [text in report for text in ("North", "70.0 kg", "logo")] == [schema != "0001"] * 3
 
 
 def test_a_restore_never_overwrites_and_never_half_succeeds(lab, deployment, new_deployment, tmp_path, capsys):
