@@ -50,7 +50,7 @@ def mixed(tmp_path):
 def test_the_default_table_is_short(cli):
     code, out, _ = cli("score", "--example")
     assert code == 0
-    assert len(out.splitlines()) <= 8
+    assert len(out.splitlines()) <= 9
     assert re.search(r"^VT1 +ok +\d+:\d\d +\d+:\d\d to \d+:\d\d +\d+ %", out, re.MULTILINE)
 
 
@@ -141,7 +141,7 @@ def test_reports_are_self_contained_with_doubtful_tests_first(cli, mixed, tmp_pa
         "good",
     ]
     pages = [(tmp_path / "report" / name).read_text() for name in re.findall(r'href="(.*?)"', index)]
-    assert [page.count('src="data:') for page in pages] == [page.count("src=") for page in pages] == [4, 2, 4]
+    assert [page.count('src="data:') for page in pages] == [page.count("src=") for page in pages] == [4, 3, 4]
     assert "outside the training data" in pages[0]
     assert "not an incremental test" in pages[1]
     assert all(text in pages[2] for text in ("=&lt;b&gt;good", "OUES", "Power (W)", "Jones-Molitoris"))

@@ -98,8 +98,12 @@ def test_compensation_needs_a_departure_from_a_line_and_bounds_vt1():
 
 
 def test_kim_follows_the_listing_inside_its_windows():
+    # The paper drops only the warm-up, so the ramp's first minute counts.
     test = prepare(simulate(5).recording)
-    bins = test.bins(10)
+    inside_s = test.bins(10).time_s
+    assert 50 < inside_s[0] - test.ramp_start_s < 75
+    centres_s = np.arange(inside_s[-1], test.ramp_start_s + 4.9, -10)[::-1]
+    bins = test.surroundings.around(centres_s, 10)
 
     def change(low, high, *names):
         first, last = int(low * len(bins) + 0.5), int(high * len(bins) + 0.5)
@@ -112,8 +116,8 @@ def test_kim_follows_the_listing_inside_its_windows():
 
     vt1 = (change(0.3, 0.8, "excess_co2") + change(0.3, 0.8, "vo2_l_min", "vco2_l_min")) / 2
     vt2 = (change(0.5, 1, "excess_ve") + change(0.5, 1, "vco2_l_min", "ve_l_min")) / 2
-    assert DETECTORS["vt1.kim_mean.vco2_by_vo2"](test).time_s == bins.time_s[int(vt1 + 0.5) - 1]
-    assert DETECTORS["vt2.kim_mean.ve_by_vco2"](test).time_s == bins.time_s[int(vt2 + 0.5) - 1]
+    assert DETECTORS["vt1.kim_mean.vco2_by_vo2"](test).time_s == pytest.approx(centres_s[int(vt1 + 0.5) - 1])
+    assert DETECTORS["vt2.kim_mean.ve_by_vco2"](test).time_s == pytest.approx(centres_s[int(vt2 + 0.5) - 1])
 
 
 def test_nishijima_closed_forms():

@@ -17,7 +17,7 @@ from vtml.learning.export import export_model
 from vtml.learning.learners import fit_learners
 from vtml.prepare import prepare
 from vtml.ratings import Rating, load_datasets, save_dataset
-from vtml.selector.features import extract_features
+from vtml.selector.extraction import extract_features
 from vtml.selector.inputs import model_inputs
 from vtml.simulation import simulate
 

@@ -16,7 +16,7 @@ from simulated import without
 import vtml
 from vtml.detectors import registry
 from vtml.recording import CHANNELS
-from vtml.selector.features import feature_names
+from vtml.selector.extraction import feature_names
 from vtml.simulation import simulate
 
 OPTIONAL = CHANNELS[2:]
@@ -156,7 +156,7 @@ def rewritten(tmp_path, change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda manifest: manifest.update(format_version=2), "format version 2"),
+        (lambda manifest: manifest.update(format_version=9), "format version 9"),
         (lambda manifest: manifest["features"].append("lactate"), "lactate"),
         (lambda manifest: manifest["features"].pop(0), "does not match"),
         (lambda manifest: manifest.pop("base_calibration"), "damaged"),

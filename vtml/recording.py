@@ -26,6 +26,7 @@ class Person:
     sex: Literal["female", "male"] | None = None
     age_y: float | None = None
     mass_kg: float | None = None
+    height_cm: float | None = None
 
 
 @dataclass(frozen=True)

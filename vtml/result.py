@@ -7,8 +7,11 @@ from typing import Any, Literal
 
 from vtml.detectors import Candidate
 from vtml.prepare import Phase, SignalQuality
+from vtml.prepare.oscillation import Oscillation
 from vtml.recording import THRESHOLDS, Person, Threshold
 from vtml.selector.decision import NOT_REACHED, Decision, Status
+from vtml.selector.distribution import Distribution
+from vtml.selector.signs import Sign
 
 FORMAT_VERSION = 1
 MODEL = "model"
@@ -41,6 +44,7 @@ class Peak(Measurements):
     pro_rata_power_w: float | None = None
     pro_rata_speed_km_h: float | None = None
     pro_rata_grade_pct: float | None = None
+    vo2_pct_predicted: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +53,7 @@ class ThresholdResult(Measurements):
 
     `low_s` to `high_s` is a 90 % interval for where an expert would mark it. `confidence` is the chance that an
     expert's mark lies within `tolerance_l_min` of VO2. `weights` maps detectors' names to shares that sum to 1.
+    `distribution` is all that the model believes of the mark, and `peaks_s` its two peaks if it has two.
     A steady load is the constant one that would give this VO2; for VT2 it is an upper limit.
 
     `set_by` is "model" or a person's name. A person's mark has no interval, confidence or weights: `model_answer`
@@ -73,6 +78,10 @@ class ThresholdResult(Measurements):
     weight_by_category: dict[str, float] = field(default_factory=dict, repr=False)
     steady_power_w: float | None = None
     steady_speed_km_h: float | None = None
+    vo2_pct_predicted: float | None = None
+    signs: tuple[Sign, ...] = field(default=(), repr=False)
+    distribution: Distribution | None = field(default=None, repr=False)
+    peaks_s: tuple[float, ...] = ()
     set_by: str = MODEL
     model_answer: ThresholdResult | None = field(default=None, repr=False)
 
@@ -88,8 +97,13 @@ class ThresholdResult(Measurements):
         return "not_reached" if any(reason.startswith(NOT_REACHED) for reason in self.reasons) else "indeterminate"
 
     def to_dict(self) -> dict[str, Any]:
-        answer = self.model_answer and self.model_answer.to_dict()
-        return {**vars(self), "reasons": list(self.reasons), "model_answer": answer}
+        return vars(self) | {
+            "reasons": list(self.reasons),
+            "signs": [dict(vars(sign)) for sign in self.signs],
+            "distribution": self.distribution and _with_lists(list(vars(self.distribution).items())),
+            "peaks_s": list(self.peaks_s),
+            "model_answer": self.model_answer and self.model_answer.to_dict(),
+        }
 
 
 @dataclass(frozen=True)
@@ -110,11 +124,17 @@ class Indices:
     weber_class: str | None
     effort: tuple[EffortCriterion, ...]
     mean_response_time_s: float | None = None
+    weber_caveat: str | None = None
+    predicted_peak_vo2_l_min: float | None = None
+    oscillation: Oscillation | None = None
 
 
 @dataclass(frozen=True)
 class Result:
-    """A scored test. `model_version` identifies the model file that made it. `comment` is a person's."""
+    """A scored test. `model_version` identifies the model file that made it. `comment` is a person's.
+
+    A test that shows no threshold has no `phase`, but has peak values and indices if there is exercise in it.
+    """
 
     test_id: str
     vt1: ThresholdResult
@@ -128,6 +148,7 @@ class Result:
     indices: Indices | None = None
     candidates: tuple[Candidate, ...] = field(default=(), repr=False)
     comment: str = ""
+    min_confidence: float | None = None
 
     @property
     def thresholds(self) -> tuple[ThresholdResult, ThresholdResult]:
@@ -143,6 +164,7 @@ class Result:
             **{each.threshold: each.to_dict() for each in self.thresholds},
             **{name: part and asdict(part, dict_factory=_with_lists) for name, part in parts.items()},
             "notes": list(self.notes),
+            "min_confidence": self.min_confidence,
             "comment": self.comment,
             "candidates": [dict(vars(candidate)) for candidate in self.candidates],
         }

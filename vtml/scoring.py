@@ -5,17 +5,18 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import partial
 
-from vtml.detectors import DETECTORS, detect
+from vtml.detectors import DETECTORS
 from vtml.errors import OptionError
-from vtml.measurements import with_measurements
+from vtml.measurements import with_measurements, with_peak_only
 from vtml.measurements.peak import check_peak_window
-from vtml.prepare import NotScorable, PrepareOptions, prepare
+from vtml.prepare import NotScorable, PrepareOptions
 from vtml.readers import ReadOptions, Source, read
 from vtml.recording import Recording, Threshold
 from vtml.result import DEFAULT_PEAK_WINDOW_S, Result, ThresholdResult, from_decision, without_values
-from vtml.selector.decision import Decision, decide
-from vtml.selector.features import extract_features
+from vtml.selector.analysis import analyse
+from vtml.selector.decision import Bargain, Decision, decide
 from vtml.selector.model import Model, load_model
 from vtml.verdict import Verdict, apply_verdict
 
@@ -26,38 +27,42 @@ def score(
     model: Model | str | os.PathLike[str] | None = None,
     read_options: ReadOptions | None = None,
     prepare_options: PrepareOptions | None = None,
+    min_confidence: float | None = None,
+    tolerance_l_min: float | None = None,
     peak_window_s: float = DEFAULT_PEAK_WINDOW_S,
     verdict: Verdict | None = None,
 ) -> Result:
     """Find VT1 and VT2 in a file, a DataFrame or a Recording, with the shipped model unless another is given.
 
     A file that cannot be read raises `ReadError`. A test that has no thresholds is a result: "indeterminate".
+    A result is ok only with `min_confidence` that an expert would mark within `tolerance_l_min` of its VO2.
     A `verdict` puts a person's marks in place of the model's.
     """
     if isinstance(source, Recording) and read_options is not None:
         raise OptionError("read_options has no effect on a Recording. Pass it to vtml.read instead.")
     check_peak_window(peak_window_s)
+    bargain = Bargain(min_confidence, tolerance_l_min)
     recording = source if isinstance(source, Recording) else read(source, read_options)
     model = model if isinstance(model, Model) else load_model(model)
-    result = _by_model(recording, model, prepare_options, peak_window_s)
+    result = _by_model(recording, model, prepare_options, peak_window_s, bargain)
     return result if verdict is None else apply_verdict(recording, result, verdict)
 
 
-def _by_model(recording: Recording, model: Model, options: PrepareOptions | None, peak_window_s: float) -> Result:
-    manifest = model.manifest
+def _by_model(
+    recording: Recording, model: Model, options: PrepareOptions | None, peak_window_s: float, bargain: Bargain
+) -> Result:
+    described = partial(Result, recording.test_id, model_version=model.version, min_confidence=bargain.cut_off)
     try:
-        test = prepare(recording, options)
+        analysis = analyse(recording, options, model.manifest)
     except NotScorable as reason:
-        vt1, vt2 = without_values("indeterminate", str(reason))
-        return Result(recording.test_id, vt1, vt2, model.version, recording.person, recording.notes)
-    candidates = detect(test)
-    features = extract_features(test, candidates).select(manifest.features, manifest.detectors)
-    decisions = decide(features, model.base_beliefs(features), manifest, test.quality.problems)
-    vt1, vt2 = (_with_weights(name, each, manifest.detectors) for name, each in decisions.items())
-    result = Result(
-        recording.test_id, vt1, vt2, model.version, notes=recording.notes + test.notes, candidates=candidates
-    )
-    return with_measurements(result, recording, test, peak_window_s)
+        result = described(
+            *without_values("indeterminate", str(reason)), person=recording.person, notes=recording.notes
+        )
+        return with_peak_only(result, recording, options, peak_window_s)
+    decisions = decide(analysis.features, model.base_beliefs(analysis.features), model.manifest, bargain)
+    vt1, vt2 = (_with_weights(name, each, model.manifest.detectors) for name, each in decisions.items())
+    result = described(vt1, vt2, notes=recording.notes + analysis.test.notes, candidates=analysis.candidates)
+    return with_measurements(result, recording, analysis.test, peak_window_s)
 
 
 def _with_weights(threshold: Threshold, decision: Decision, detectors: tuple[str, ...]) -> ThresholdResult:

@@ -40,12 +40,20 @@ def simulate(
     coughs_per_min: float = 0.3,
     hyperventilation: bool = False,
     stop_at: float = 1.0,
+    first_step: float | None = None,
+    response_s: float | None = None,
+    compensation: bool = True,
+    oscillation: float = 0.0,
 ) -> SimulatedTest:
     """Simulate a cycling test breath by breath: rest, warm-up, the protocol, recovery.
 
     Whatever is not given is drawn from `seed`. `noise` is the breath-to-breath coefficient of variation,
     `hyperventilation` adds an anxious spell around the start of exercise, and `stop_at` ends the protocol
     after that share of its duration.
+
+    For patients: `first_step` leaves out the warm-up and starts at that share of peak load, `response_s` is the time
+    constant of VO2, without `compensation` there is no VT2, and `oscillation` is the share by which ventilation swings
+    either way, about once a minute.
 
     >>> sorted(simulate(1).true_time_s), sorted(simulate(1, stop_at=0.2).true_time_s)
     (['vt1', 'vt2'], [])
@@ -54,26 +62,32 @@ def simulate(
         raise OptionError(f"stop_at is {stop_at}. Give a share above 0 and up to 1.")
     if peak_vo2_l_min is not None and not 0.5 <= peak_vo2_l_min <= 7.5:
         raise OptionError(f"peak_vo2_l_min is {peak_vo2_l_min}. Give a value from 0.5 to 7.5.")
+    if not (0 <= oscillation < 1 and 0 <= (first_step or 0) < 1 and 5 <= (response_s or 5) <= 200):
+        raise OptionError("Give oscillation and first_step as shares below 1, and a response_s from 5 to 200.")
     random = np.random.default_rng(seed)
     drawn_peak, drawn_noise = np.exp(random.uniform(np.log(0.9), np.log(5.5))), random.uniform(0.03, 0.09)
     body = _Body.draw(random, peak_vo2_l_min or float(drawn_peak))
-    power_w, end_s = _load(random, body, protocol, stop_at)
-    channels = body.respond(random, power_w, hyperventilation)
+    power_w, end_s = _load(random, body, protocol, stop_at, first_step)
+    channels = body.respond(random, power_w, hyperventilation, response_s, compensation)
     clock_s = np.arange(len(power_w), dtype=float)
 
     start_s = _REST_S + _WARMUP_S
     true_time_s: dict[Threshold, float] = {}
-    levels: dict[Threshold, float] = {"vt1": body.vt1_l_min, "vt2": body.vt2_l_min}
+    levels: dict[Threshold, float] = {"vt1": body.vt1_l_min, **({"vt2": body.vt2_l_min} if compensation else {})}
     for threshold, level in levels.items():
         if protocol in ("ramp", "steps") and (past := channels["vo2_l_min"][:end_s] >= level).any():
             true_time_s[threshold] = float(past.argmax())
 
+    if oscillation:
+        _add_oscillation(random, clock_s, channels, oscillation)
     breaths_so_far = np.cumsum(channels["rf_per_min"] / 60)
     time_s = np.interp(np.arange(1, breaths_so_far[-1]), breaths_so_far, clock_s).round(1)
     sampled = {name: np.interp(time_s, clock_s, values) for name, values in channels.items()}
     _add_breath_noise(random, time_s, sampled, drawn_noise if noise is None else noise, coughs_per_min)
     sampled["power_w"] = power_w[time_s.astype(int)].round()
-    phases = np.array(["rest", "warmup", "exercise", "recovery"])[np.searchsorted([_REST_S, start_s, end_s], time_s)]
+    phases = np.array(["rest", "rest" if first_step else "warmup", "exercise", "recovery"])[
+        np.searchsorted([_REST_S, start_s, end_s], time_s)
+    ]
     recording = Recording(
         time_s,
         {name: values.round(3 if name.endswith("l_min") else 1) for name, values in sampled.items()},
@@ -110,14 +124,22 @@ class _Body:
     def peak_w(self) -> float:
         return (self.peak_l_min - self.rest_l_min) / _O2_COST_L_MIN_PER_W
 
-    def respond(self, random: np.random.Generator, power_w: Floats, hyperventilation: bool) -> dict[str, Floats]:
+    def respond(
+        self,
+        random: np.random.Generator,
+        power_w: Floats,
+        hyperventilation: bool,
+        response_s: float | None,
+        compensation: bool,
+    ) -> dict[str, Floats]:
         """Return the noise-free response at 1 Hz."""
         uniform = random.uniform
-        tau_s = uniform(22, 38) + 25 * self.frailty
+        drawn_tau_s = uniform(22, 38) + 25 * self.frailty
+        tau_s = response_s or drawn_tau_s
         vo2 = np.minimum(_lag(self.rest_l_min + _O2_COST_L_MIN_PER_W * power_w, tau_s), self.peak_l_min)
         effort = (vo2 - self.rest_l_min) / (self.peak_l_min - self.rest_l_min)
         past_vt1 = np.maximum(vo2 - self.vt1_l_min, 0)
-        past_vt2 = np.maximum(vo2 - self.vt2_l_min, 0) / (self.peak_l_min - self.vt2_l_min)
+        past_vt2 = compensation * np.maximum(vo2 - self.vt2_l_min, 0) / (self.peak_l_min - self.vt2_l_min)
         acidosis = _linger(past_vt2, 240)
         anxiety = hyperventilation * np.exp(-0.5 * ((np.arange(len(vo2)) - uniform(100, 300)) / 30) ** 2)
 
@@ -145,7 +167,9 @@ class _Body:
         }
 
 
-def _load(random: np.random.Generator, body: _Body, protocol: Protocol, stop_at: float) -> tuple[Floats, int]:
+def _load(
+    random: np.random.Generator, body: _Body, protocol: Protocol, stop_at: float, first_step: float | None
+) -> tuple[Floats, int]:
     """Return power at 1 Hz, and the time at which the protocol ends."""
     warmup_w, duration_s = body.peak_w * random.uniform(0.08, 0.18), int(random.uniform(480, 840))
     elapsed_s = np.arange(duration_s)
@@ -158,9 +182,19 @@ def _load(random: np.random.Generator, body: _Body, protocol: Protocol, stop_at:
     }
     if protocol not in shares:
         raise OptionError(f"Unknown protocol {protocol!r}. Use one of: {', '.join(shares)}.")
-    work_w = (warmup_w + (1.07 * body.peak_w - warmup_w) * shares[protocol])[: max(int(stop_at * duration_s), 1)]
+    first_w, warmup_w = (first_step * body.peak_w, 0) if first_step else (warmup_w, warmup_w)
+    work_w = (first_w + (1.07 * body.peak_w - first_w) * shares[protocol])[: max(int(stop_at * duration_s), 1)]
     power_w = np.concatenate([np.zeros(_REST_S), np.full(_WARMUP_S, warmup_w), work_w, np.zeros(_RECOVERY_S)])
     return power_w, _REST_S + _WARMUP_S + len(work_w)
+
+
+def _add_oscillation(random: np.random.Generator, clock_s: Floats, channels: dict[str, Floats], share: float) -> None:
+    """Periodic breathing: VE swings most, the gases less and a little earlier, and the end-tidals with VE."""
+    angle = 2 * np.pi * (clock_s / random.uniform(50, 80) + random.random())
+    for name, (depth, lead) in {"ve_l_min": (1, 0), "vco2_l_min": (0.75, 0.15), "vo2_l_min": (0.6, 0.4)}.items():
+        channels[name] = channels[name] * (1 + depth * share * np.sin(angle + lead))
+    channels["peto2_mmhg"] += 20 * share * np.sin(angle - 0.5)
+    channels["petco2_mmhg"] -= 10 * share * np.sin(angle - 0.5)
 
 
 def _add_breath_noise(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from vtml.errors import MarkError
 from vtml.marks import Mark, locate, parse_mark
-from vtml.measurements import with_measurements
+from vtml.measurements import with_measurements, with_peak_only
 from vtml.prepare import NotScorable, PreparedTest, PrepareOptions, prepare
 from vtml.recording import Recording
 from vtml.report.wording import clock
@@ -61,9 +61,10 @@ def apply_verdict(recording: Recording, result: Result, verdict: Verdict) -> Res
             f"VT2 is not after VT1: they are at {clock(vt2.time_s)} and {clock(vt1.time_s)}. Mark both, with VT1 first."
         )
     decided = replace(result, vt1=vt1, vt2=vt2, comment=verdict.comment or result.comment, person=recording.person)
+    window_s = result.peak.window_s if result.peak else DEFAULT_PEAK_WINDOW_S
     if test is None:
-        return decided
-    return with_measurements(decided, recording, test, result.peak.window_s if result.peak else DEFAULT_PEAK_WINDOW_S)
+        return with_peak_only(decided, recording, None, window_s)
+    return with_measurements(decided, recording, test, window_s)
 
 
 def prepared_for(

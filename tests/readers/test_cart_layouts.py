@@ -52,7 +52,7 @@ def test_parvo_stacked_names_stpd_and_events():
     recording = read(PARVO)
     expected = {"time_s": 30, "vo2_l_min": 0.6, "vco2_l_min": 0.5, "ve_l_min": 20, "hr_bpm": np.nan}
     assert first_row(recording) == pytest.approx(expected | {"speed_km_h": 8.04672, "grade_pct": 2}, nan_ok=True)
-    assert recording.person == Person("female", 33, 60)
+    assert recording.person == Person("female", 33, 60, 165)
     assert recording.phase == ("", "exercise", "exercise")
     assert recording.marker == ("", "Start Exercise", "[removed] coughs, see [removed]")
 

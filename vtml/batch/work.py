@@ -14,6 +14,7 @@ from vtml.recording import Person, Recording
 from vtml.report.options import ReportOptions
 from vtml.result import DEFAULT_PEAK_WINDOW_S, Result, without_values
 from vtml.scoring import score
+from vtml.selector.decision import Bargain
 from vtml.selector.model import Model
 from vtml.verdict import Verdict
 
@@ -34,6 +35,7 @@ class Extras:
     verdict: Verdict | None = None
     report_options: ReportOptions = field(default_factory=ReportOptions)
     pdf: bool = False
+    bargain: Bargain = field(default_factory=Bargain)
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Job:
     def settings(self, format_name: str) -> str:
         """What must be the same for a batch to resume. Without extras, it reads as in the first release."""
         plain = repr((self.model.version, replace(self, model=None), format_name))  # type: ignore[arg-type]
+        plain = plain.replace(", height_cm=None", "")
         return plain if self.extras == Extras() else f"{plain} {self.extras}"
 
     def __call__(self, item: tuple[str, str | bytes]) -> list[Scored]:
@@ -73,6 +76,7 @@ class Job:
                 prepare_options=self.prepare_options,
                 peak_window_s=self.extras.peak_window_s,
                 verdict=self.extras.verdict,
+                **vars(self.extras.bargain),
             )
             files = self._report(recording, result) if self.report else {}
         except MarkError:

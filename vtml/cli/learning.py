@@ -41,6 +41,7 @@ def add_commands(commands: Commands) -> None:
             metavar=unit,
             help=f"bound of equivalence (default: {default})",
         )
+    options.add_bargain(evaluate)
     _add_shared(evaluate)
     for parser in (train, evaluate):
         parser.add_argument(
@@ -93,19 +94,25 @@ def _fit(arguments: Arguments) -> int:
 
 def _evaluate(arguments: Arguments) -> int:
     from vtml.learning import evaluate
-    from vtml.learning.evaluation_report import summary_table, write_report
+    from vtml.learning.evaluation_report import bargain_table, summary_table, write_report
 
     if arguments.effort != 1 and arguments.cross_validate != "train":
         raise OptionError("--effort has no effect without --cross-validate train. Add that, or leave it out.")
     settings, tests = _settings(arguments), load_datasets(arguments.datasets)
     model, registry = options.model(arguments) if arguments.model else None, models.registry(arguments)
     evaluation = evaluate(
-        tests, settings, model=model, cross_validate=arguments.cross_validate, workers=options.workers(arguments)
+        tests,
+        settings,
+        model=model,
+        cross_validate=arguments.cross_validate,
+        workers=options.workers(arguments),
+        **vars(options.bargain(arguments)),
     )
     ratings.say_rejected(evaluation.rejected)
     if arguments.predictions:
         write_atomically(arguments.predictions, FORMATS["csv"].document(evaluation.results).encode())
     print(f"{evaluation.description} Errors are in mL O2/min.\n{summary_table(evaluation.table).to_string()}")
+    print(f"\nWhat each cut-off (--min-confidence) gives:\n{bargain_table(evaluation.table).to_string()}")
     page = write_report(evaluation, arguments.report, tost_w=arguments.tost_power, tost_ml_min=arguments.tost_vo2)
     registry.record_evaluation(evaluation, settings, page)
     print(f"Report: {page}")

@@ -18,6 +18,7 @@ from vtml.recording import Person
 from vtml.report.options import ReportOptions
 from vtml.report.wording import printable
 from vtml.result import DEFAULT_PEAK_WINDOW_S
+from vtml.selector.decision import DEFAULT_MIN_CONFIDENCE, Bargain
 from vtml.selector.model import Model, load_model
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -72,11 +73,25 @@ def prepare_options(arguments: Arguments) -> PrepareOptions:
 def add_person(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the person, in place of what the files say")
     group.add_argument("--mass", type=positive, metavar="KG", help="for VO2 per kg and the Weber class")
-    group.add_argument("--age", type=positive, metavar="YEARS", help="for the predicted peak heart rate")
+    group.add_argument("--age", type=positive, metavar="YEARS", help="for the predicted peak heart rate and VO2")
+    group.add_argument("--height", type=_height_cm, metavar="CM", help="for the predicted peak VO2")
+    group.add_argument("--sex", choices=("female", "male"), help="likewise")
 
 
 def person(arguments: Arguments) -> Person:
-    return Person(age_y=arguments.age, mass_kg=arguments.mass)
+    return Person(arguments.sex, arguments.age, arguments.mass, arguments.height)
+
+
+def add_bargain(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what ok promises")
+    summary = f"the least confidence of an ok result, such as 0.8 or 80 (default: {DEFAULT_MIN_CONFIDENCE})"
+    group.add_argument("--min-confidence", type=share, metavar="SHARE", help=summary)
+    summary = "how near an expert's mark counts as agreeing, in mL O2/min (default: 100 plus 5 %% of peak VO2)"
+    group.add_argument("--tolerance", type=_tolerance_l_min, metavar="ML_MIN", help=summary)
+
+
+def bargain(arguments: Arguments) -> Bargain:
+    return Bargain(arguments.min_confidence, arguments.tolerance)
 
 
 def add_peak_window(parser: argparse.ArgumentParser) -> None:
@@ -131,6 +146,25 @@ def model(arguments: Arguments) -> Model:
 def positive(text: str) -> float:
     if not 0 < (value := float(text)) < math.inf:
         raise argparse.ArgumentTypeError("give a number above 0")
+    return value
+
+
+def share(text: str) -> float:
+    """Above 1, or with a percent sign, it is a percentage."""
+    value = float(text.rstrip("% "))
+    return value / 100 if value > 1 or "%" in text else value
+
+
+def _tolerance_l_min(text: str) -> float:
+    """No tolerance is as small as 2 mL/min or as large as 10 L/min, so the size tells the unit."""
+    amount = text.lower().replace(" ", "").removesuffix("l/min")
+    value = positive(amount.removesuffix("m"))
+    return value / 1000 if amount.endswith("m") or (value > 2 and "l/min" not in text.lower()) else value
+
+
+def _height_cm(text: str) -> float:
+    if not 50 <= (value := float(text)) <= 250:
+        raise argparse.ArgumentTypeError("give centimetres, from 50 to 250")
     return value
 
 

@@ -37,6 +37,7 @@ def add_commands(commands: Commands) -> None:
     options.add_model(parser, "the model")
     options.add_tracking(parser)
     options.add_letterhead(parser.add_argument_group("reports"))
+    options.add_bargain(parser)
     options.add_person(parser)
     options.add_reading(parser)
 
@@ -70,7 +71,10 @@ def _scored(arguments: Arguments) -> Iterator[tuple[Recording, Result]]:
             else:
                 first_names[key] = names.claim(test_id)
                 recording = replace(found, test_id=first_names[key]).of(person)
-                yield recording, score(recording, model=model, peak_window_s=window_s)
+                yield (
+                    recording,
+                    score(recording, model=model, peak_window_s=window_s, **vars(options.bargain(arguments))),
+                )
 
 
 def _rater(arguments: Arguments, folder: DatasetFolder) -> str:

@@ -33,6 +33,7 @@ def add_commands(commands: Commands) -> None:
     options.add_model(parser, "the model")
     options.add_tracking(parser)
     options.add_workers(parser)
+    options.add_bargain(parser)
     _add_marks(parser)
     _add_report(parser)
     options.add_person(parser)
@@ -87,6 +88,7 @@ def _extras(arguments: Arguments) -> Extras:
         verdict=verdict if has_marks or verdict.comment else None,
         report_options=replace(options.letterhead(arguments), **typed),
         pdf=arguments.pdf,
+        bargain=options.bargain(arguments),
     )
 
 
@@ -122,7 +124,7 @@ def _score(arguments: Arguments) -> int:
 def _detect(arguments: Arguments) -> int:
     recording = _read(arguments)
     try:
-        prepared = prepare(recording, options.prepare_options(arguments))
+        prepared = prepare(recording, options.prepare_options(arguments), by_gas=True)
     except NotScorable as reason:
         candidates = tuple(detector.indeterminate(str(reason)) for detector in DETECTORS.values())
     else:

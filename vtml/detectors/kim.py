@@ -1,6 +1,7 @@
 """The change-point method of Kim et al., Front Physiol 2021; 12:782167.
 
-On 10 s means, one change of the "std" statistic is sought in 30-80 % of the phase for VT1 and in 50-100 % for VT2.
+On 10 s means, one change of the "std" statistic is sought in 30-80 % of the ramp for VT1 and in 50-100 % for VT2.
+Only the warm-up is left out, so the ramp includes the first minute that the other detectors skip.
 Each threshold is the mean of two such changes.
 """
 
@@ -12,6 +13,7 @@ from vtml.detectors import categories
 from vtml.detectors.candidate import Category, Detector, Finding, Indeterminate
 from vtml.detectors.changepoints import find_changepoints
 from vtml.prepare import PreparedTest
+from vtml.series import Series
 
 BIN_S = 10.0
 _PAPER = "Kim et al., Front Physiol 2021; 12:782167"
@@ -21,19 +23,30 @@ _PARTNER = {categories.V_SLOPE: categories.EXCESS_CO2_BY_TIME, categories.VE_BY_
 def changepoint(test: PreparedTest, category: Category) -> Finding:
     """The change in one signal by time, or the shared change in the two channels of a V-slope."""
     index, gain = _change(test, category)
-    return Finding(float(test.bins(BIN_S).time_s[index]), diagnostics={"log_variance_gain": gain})
+    return Finding(float(_bins(test).time_s[index]), diagnostics={"log_variance_gain": gain})
 
 
 def mean_of_two(test: PreparedTest, category: Category) -> Finding:
     """The mean of a V-slope's change and the matching excess signal's, with halves rounded up as MATLAB does."""
     first, second = _change(test, category)[0], _change(test, _PARTNER[category])[0]
-    time_s = test.bins(BIN_S).time_s[(first + second + 1) // 2]
+    time_s = _bins(test).time_s[(first + second + 1) // 2]
     return Finding(float(time_s), diagnostics={"disagreement_s": BIN_S * abs(first - second)})
+
+
+def _bins(test: PreparedTest) -> Series:
+    def compute() -> Series:
+        inside = test.bins(BIN_S)
+        earlier = np.arange(int((inside.time_s[0] - BIN_S / 2 - test.ramp_start_s) / BIN_S), 0, -1)
+        if test.ramp_start_s >= test.phase.start_s or not len(earlier):
+            return inside
+        return test.surroundings.around(np.append(inside.time_s[0] - BIN_S * earlier, inside.time_s), BIN_S)
+
+    return test.shared("kim's bins", compute)
 
 
 def _change(test: PreparedTest, category: Category) -> tuple[int, float]:
     def compute() -> tuple[int, float]:
-        bins = test.bins(BIN_S)
+        bins = _bins(test)
         low, high = (0.3, 0.8) if category in categories.VT1_CATEGORIES else (0.5, 1.0)
         start, stop = max(int(low * len(bins) + 0.5) - 1, 0), int(high * len(bins) + 0.5)
         signal = np.array([bins[name][start:stop] for name in (category.x, category.y) if name != "time_s"])

@@ -12,13 +12,13 @@ from functools import partial
 
 import numpy as np
 
-from vtml.detectors import detect
 from vtml.learning.examples import Example, Target
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
-from vtml.prepare import NotScorable, PrepareOptions, prepare
+from vtml.prepare import NotScorable, PrepareOptions
 from vtml.recording import Recording, Threshold
-from vtml.selector.features import Features, extract_features
+from vtml.selector.analysis import analyse
+from vtml.selector.features import Features
 
 _MOST_TESTS = 200
 _COPIES = {"whole": 8, "before vt2": 6, "before vt1": 4}
@@ -69,12 +69,12 @@ def _alter(settings: Settings, example: Example) -> list[tuple[Features, dict[Th
             else:
                 continue
             try:
-                prepared = prepare(recording, options)
+                analysis = analyse(recording, options)
             except NotScorable:
                 continue
-            if "ve_l_min" in recording.channels and "ve_l_min" not in prepared.breaths:
+            if "ve_l_min" in recording.channels and "ve_l_min" not in analysis.test.breaths:
                 targets = {name: target for name, target in targets.items() if name == "vt1"}
-            copies.append((extract_features(prepared, detect(prepared)), targets))
+            copies.append((analysis.features, targets))
     return copies
 
 

@@ -13,6 +13,7 @@ from vtml.detectors import DETECTORS
 from vtml.learning.examples import Example, people_of
 from vtml.recording import THRESHOLDS, Floats, Recording
 from vtml.result import Result
+from vtml.selector.decision import LOW_CONFIDENCE
 from vtml.selector.model import Model
 
 MODEL = "vtml"
@@ -28,6 +29,7 @@ _NUMBERS = [
     "width_ml_min",
     "confidence",
     "tolerance_ml_min",
+    "has_other_flag",
 ]
 
 
@@ -119,7 +121,14 @@ def _rows(example: Example, result: Result, detectors: bool) -> Iterator[tuple[A
             }
         covered = None if found.low_s is None or found.high_s is None else found.low_s <= rated_s <= found.high_s
         width = abs(vo2(found.high_s) - vo2(found.low_s))
-        doubt = (covered, width, found.confidence, found.tolerance_l_min and 1000 * found.tolerance_l_min)
+        has_other_flag = any(not reason.startswith(LOW_CONFIDENCE) for reason in found.reasons)
+        doubt = (
+            covered,
+            width,
+            found.confidence,
+            found.tolerance_l_min and 1000 * found.tolerance_l_min,
+            has_other_flag,
+        )
         for method, time_s in methods.items():
             yield (
                 *(test.test_id, test.source, test.recording.person.sex or "unknown", threshold, method),

@@ -14,7 +14,7 @@ import numpy as np
 
 from vtml.learning.calibration import Observation
 from vtml.recording import Floats, Threshold
-from vtml.selector.belief import pull_terms
+from vtml.selector.belief import PullTerms
 from vtml.selector.decision import expected_error
 from vtml.selector.manifest import LabConvention, Manifest
 
@@ -35,8 +35,14 @@ def fit_convention(observations: Sequence[Observation], base: Manifest, threshol
     detectors, sources = len(base.detectors), len(base.sources)
     located = [each for each in observations if each.level is not None]
     if not located:
-        return LabConvention(0.0, [0.0] * detectors, [0.0] * sources, [0.0, 0.0], _reached_shift(observations))
-    terms = np.array([np.hstack([*pull_terms(each.features, each.belief), 1]) for each in located])
+        return LabConvention(
+            offset=0.0,
+            pulls=[0.0] * detectors,
+            source_pulls=[0.0] * sources,
+            fixed_point_pulls=[0.0, 0.0],
+            reached_log_odds=_reached_shift(observations),
+        )
+    terms = np.array([np.hstack([*vars(PullTerms.of(each.features, each.belief)).values(), 1]) for each in located])
     # Only detectors made for this threshold may pull; the others would tilt the prior towards the other threshold.
     own = [name.startswith(threshold) for name in base.detectors]
     used = np.flatnonzero([*own, *[True] * (sources + 3)])
@@ -57,7 +63,11 @@ def fit_convention(observations: Sequence[Observation], base: Manifest, threshol
         weights = certainty / np.maximum(surprise, 1) ** 0.5
     fitted = np.bincount(used, coefficients).round(6).tolist()
     return LabConvention(
-        fitted[-1], fitted[:detectors], fitted[detectors:-3], fitted[-3:-1], _reached_shift(observations)
+        offset=fitted[-1],
+        pulls=fitted[:detectors],
+        source_pulls=fitted[detectors:-3],
+        fixed_point_pulls=fitted[-3:-1],
+        reached_log_odds=_reached_shift(observations),
     )
 
 

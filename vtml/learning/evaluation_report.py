@@ -18,10 +18,12 @@ from vtml.readers.series_csv import csv_text
 from vtml.report.page import embedded, render
 from vtml.report.style import to_bytes
 from vtml.report.wording import number
+from vtml.selector.decision import DEFAULT_MIN_CONFIDENCE
 
 TOST_BOUND_W = 25.0
 # 25 W costs about this much oxygen.
 TOST_BOUND_ML_MIN = 250.0
+_CUT_OFFS = sorted({0.5, 0.6, DEFAULT_MIN_CONFIDENCE, 0.7, 0.75, 0.8, 0.85, 0.9})
 # The methods that papers compare; the CSV file has every pair.
 _IN_MATRIX = {
     "vt1": [MODEL, *ekkekakis.METHODS.values(), "vt1.kim_mean.vco2_by_vo2"],
@@ -72,6 +74,18 @@ def summary_table(table: pd.DataFrame, by: tuple[str, ...] = ("source",)) -> pd.
     return pd.DataFrame(summary).T.map(number)
 
 
+def bargain_table(table: pd.DataFrame) -> pd.DataFrame:
+    """At each cut-off of confidence: the share of results that are ok, and the share of those within the tolerance."""
+    columns = {}
+    for threshold, rows in table[table.method == MODEL].groupby("threshold"):
+        is_within = rows.error_ml_min.abs() <= rows.tolerance_ml_min
+        automatic = {each: rows.has_other_flag.eq(0) & (rows.confidence >= each) for each in _CUT_OFFS}
+        name = str(threshold).upper()
+        columns[f"{name} automatic %"] = [100 * ok.mean() for ok in automatic.values()]
+        columns[f"{name} of those, within %"] = [100 * is_within[ok].mean() for ok in automatic.values()]
+    return pd.DataFrame(columns, index=[f"confidence {100 * each:g} %" for each in _CUT_OFFS]).map(number)
+
+
 def write_report(
     evaluation: Evaluation, folder: Path, *, tost_w: float = TOST_BOUND_W, tost_ml_min: float = TOST_BOUND_ML_MIN
 ) -> Path:
@@ -115,7 +129,14 @@ def write_report(
     )
     page = folder / "evaluation.html"
     page.write_text(
-        render("evaluation.html", evaluation=evaluation, sections=sections, groups=groups, doubt=doubt),
+        render(
+            "evaluation.html",
+            evaluation=evaluation,
+            sections=sections,
+            groups=groups,
+            doubt=doubt,
+            bargain=bargain_table(evaluation.table),
+        ),
         encoding="utf-8",
     )
     return page

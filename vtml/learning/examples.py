@@ -5,17 +5,19 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from vtml.detectors import detect
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
-from vtml.prepare import NotScorable, prepare
+from vtml.prepare import NotScorable
 from vtml.ratings import PlacedRating, RatedTest, find_consensus, place_ratings
 from vtml.ratings.dataset import fingerprint
 from vtml.recording import THRESHOLDS, Threshold
-from vtml.selector.features import Features, extract_features
+from vtml.selector.analysis import analyse
+from vtml.selector.features import Features
+from vtml.selector.manifest import Manifest
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,6 @@ class Example:
     test: RatedTest
     fingerprint: str
     features: Features | None
-    problems: tuple[str, ...] = ()
     ratings: tuple[PlacedRating, ...] = ()
     targets: dict[Threshold, Target] = field(default_factory=dict)
     altered: bool = False
@@ -49,15 +50,15 @@ class Example:
         return replace(self, test=replace(self.test, recording=self.test.recording.until(-np.inf)), ratings=())
 
 
-def make_examples(tests: Sequence[RatedTest], workers: Workers) -> list[Example]:
-    """Return an example per test, without targets yet: see `with_targets`."""
+def make_examples(tests: Sequence[RatedTest], workers: Workers, manifest: Manifest | None = None) -> list[Example]:
+    """Return each test as the model of `manifest`, or a new one, sees it. `with_targets` adds the targets."""
     examples = []
     names: dict[tuple[str, ...], tuple[str, ...]] = {}
-    for test, (features, problems, ratings) in zip(tests, workers.map(_analyse, tests, 32), strict=True):
+    for test, (features, ratings) in zip(tests, workers.map(partial(_analyse, manifest), tests, 32), strict=True):
         if features is not None:
             # Every test has the same names, so one copy serves them all.
             features = replace(features, names=names.setdefault(features.names, features.names))
-        examples.append(Example(test, fingerprint(test.recording), features, problems, ratings))
+        examples.append(Example(test, fingerprint(test.recording), features, ratings))
     return examples
 
 
@@ -116,10 +117,9 @@ def data_fingerprint(examples: Sequence[Example]) -> str:
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
 
 
-def _analyse(test: RatedTest) -> tuple[Features | None, tuple[str, ...], tuple[PlacedRating, ...]]:
+def _analyse(manifest: Manifest | None, test: RatedTest) -> tuple[Features | None, tuple[PlacedRating, ...]]:
     try:
-        prepared = prepare(test.recording, test.prepare_options)
-    except NotScorable as reason:
-        return None, (str(reason),), tuple(place_ratings(test, None))
-    features = extract_features(prepared, detect(prepared))
-    return features, prepared.quality.problems, tuple(place_ratings(test, prepared))
+        analysis = analyse(test.recording, test.prepare_options, manifest)
+    except NotScorable:
+        return None, tuple(place_ratings(test, None))
+    return analysis.features, tuple(place_ratings(test, analysis.test))

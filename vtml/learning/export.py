@@ -20,7 +20,7 @@ from vtml.selector.model import OUTPUT_NAMES, Model
 
 def export_model(learners: Learners, manifest: Manifest) -> Model:
     graph = _Graph()
-    shape_columns = len(manifest.features) - len(manifest.detectors)
+    shape_columns = len(manifest.features)
     if learners.gate is None:
         log_odds = graph.add("MatMul", "summary", np.zeros((3 * shape_columns, 1)))
     else:

@@ -15,17 +15,16 @@ from vtml.learning.calibration import Observation, calibrate, recalibrate
 from vtml.learning.convention import fit_convention
 from vtml.learning.examples import Example, assign_folds, data_fingerprint, people_of, with_targets
 from vtml.learning.export import export_model, with_manifest
-from vtml.learning.learners import fit_learners
+from vtml.learning.learners import LEARNER_SHARES, fit_learners
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
 from vtml.recording import THRESHOLDS, Threshold
 from vtml.selector.belief import follow_convention
-from vtml.selector.manifest import Calibration, Manifest
+from vtml.selector.manifest import FORMAT_VERSION, Calibration, Manifest
 from vtml.selector.model import Model
 
 _MIN_PEOPLE_TO_TRAIN = 15
 _ADAPTATION_FOLDS = 10
-_UNCALIBRATED = Calibration(0, [], 0, [], 0, 0, 0)
 
 
 def fit_from_scratch(
@@ -58,10 +57,12 @@ def fit_from_scratch(
 
     features = real[0].known_features
     manifest = Manifest(
-        features.names,
-        features.detectors,
+        features=features.names,
+        detectors=features.detectors,
+        learners_version=FORMAT_VERSION,
+        learner_shares=LEARNER_SHARES,
         sources=(),
-        base_calibration=dict.fromkeys(THRESHOLDS, _UNCALIBRATED),
+        base_calibration=dict.fromkeys(THRESHOLDS, Calibration()),
         lab_calibration={},
         convention={},
         peak_vo2_range_l_min=_peak_range(real),

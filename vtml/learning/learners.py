@@ -19,10 +19,16 @@ from vtml.learning.examples import Example
 from vtml.learning.settings import Settings
 from vtml.ratings.rater_model import PRIOR_SD
 from vtml.recording import THRESHOLDS, Floats, Threshold
+from vtml.selector.extraction import FROM_END
 from vtml.selector.features import POSITIONS, Matrix
 from vtml.selector.inputs import candidate_rows, ending_row, position_rows, summary_row
+from vtml.selector.manifest import LearnerShares
 
 ALTERED_WEIGHT = 0.25
+# The linear learner answers most steadily, and carries over best to other labs.
+LEARNER_SHARES = LearnerShares(trees=0.1, linear=0.6, candidates=0.3)
+# The linear learner is held back the less, the more tests there are.
+_FREEDOM_PER_TEST = 0.06
 # A handful of tests is too few to stand for a whole lab.
 _SMALLEST_SOURCE = 20
 _MOST_CONVENTIONS = 6
@@ -78,7 +84,8 @@ def _fit_threshold(
         raise DatasetError(f"Too few tests have both thresholds rated to learn {threshold.upper()}. Add ratings.")
     located = [each for each, found in zip(rated, reached, strict=True) if found]
     # Drawing rows by weight bounds time and memory for any size of dataset.
-    rows = int(settings.effort * np.clip(200 * sum(not each.altered for each in located), 6_000, 60_000))
+    real_tests = sum(not each.altered for each in located)
+    rows = int(settings.effort * np.clip(200 * real_tests, 6_000, 60_000))
     positions, past, candidates, trust = [], [], [], []
     for example, count in zip(located, random.multinomial(rows, _weights(located, threshold)), strict=True):
         features, target = example.known_features, example.targets[threshold]
@@ -100,10 +107,12 @@ def _fit_threshold(
     trust_trees = HistGradientBoostingRegressor(
         max_iter=int(120 * stages), learning_rate=0.08 / stages, max_depth=5, max_features=0.2, max_bins=96, **shared
     )
+    from_end = np.zeros(x.shape[1], dtype=bool)
+    from_end[[n for n, name in enumerate(rated[0].known_features.names) if name.startswith(FROM_END)]] = True
     endings = np.vstack([ending_row(each.known_features) for each in rated])
     return ThresholdLearners(
         past_trees.fit(x, y),
-        _logistic(100 / rows).fit(x, y),
+        _logistic(_FREEDOM_PER_TEST * real_tests / rows).fit(np.where(from_end, 0, x), y),
         trust_trees.fit(np.vstack(candidates), np.concatenate(trust)),
         _fit_balanced(endings, reached, _weights(rated, threshold), 0.02),
     )

@@ -12,19 +12,20 @@ from vtml.parallel import Workers
 from vtml.ratings import RatedTest
 from vtml.result import Result, from_decision, without_values
 from vtml.scoring import score
-from vtml.selector.decision import decide
+from vtml.selector.decision import Bargain, decide
 from vtml.selector.model import Model
 
+_DEFAULT = Bargain()
 Fit = Callable[[Sequence[Example]], Model]
 Predict = Callable[[Model, Sequence[Example]], list[Result]]
 
 
-def predict(model: Model, examples: Sequence[Example], workers: Workers) -> list[Result]:
-    return list(workers.map(partial(_score, model), (each.test for each in examples), 32))
+def predict(model: Model, examples: Sequence[Example], workers: Workers, bargain: Bargain = _DEFAULT) -> list[Result]:
+    return list(workers.map(partial(_score, model, bargain), (each.test for each in examples), 32))
 
 
-def _score(model: Model, test: RatedTest) -> Result:
-    return score(test.recording, model=model, prepare_options=test.prepare_options)
+def _score(model: Model, bargain: Bargain, test: RatedTest) -> Result:
+    return score(test.recording, model=model, prepare_options=test.prepare_options, **vars(bargain))
 
 
 def predict_times(model: Model, examples: Sequence[Example]) -> list[Result]:
@@ -34,7 +35,7 @@ def predict_times(model: Model, examples: Sequence[Example]) -> list[Result]:
         found = without_values("indeterminate", "no incremental phase")
         if example.features is not None:
             features = example.features.select(model.manifest.features, model.manifest.detectors)
-            decisions = decide(features, model.base_beliefs(features), model.manifest, example.problems)
+            decisions = decide(features, model.base_beliefs(features), model.manifest, _DEFAULT)
             vt1, vt2 = (from_decision(name, each) for name, each in decisions.items())
             found = vt1, vt2
         results.append(Result(example.test.test_id, *found))

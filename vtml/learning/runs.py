@@ -18,6 +18,7 @@ from vtml.learning.settings import Settings
 from vtml.parallel import Workers
 from vtml.ratings import PlacedRating, RatedTest
 from vtml.result import Result
+from vtml.selector.decision import Bargain
 from vtml.selector.model import Model, load_model
 
 OnProgress = Callable[[str], None]
@@ -91,7 +92,7 @@ def adapt(
 ) -> Run:
     """Fit `base` to a lab's ratings, and compare it with `champion`. Both default to the shipped model."""
     on_progress(f"Running the detectors on {len(tests)} tests")
-    examples = _examples(tests, workers)
+    examples = _examples(tests, workers, base or load_model())
     on_progress("Learning the lab's convention")
     fit = _adapting(base, settings)
     model = fit(examples)
@@ -111,12 +112,14 @@ def evaluate(
     model: Model | None = None,
     cross_validate: Literal["train", "adapt"] | None = None,
     workers: Workers = _HERE,
+    min_confidence: float | None = None,
+    tolerance_l_min: float | None = None,
 ) -> Evaluation:
     """Measure a model, or a way of making one. With `cross_validate="adapt"`, `model` is the base."""
     if cross_validate not in (None, "train", "adapt") or (cross_validate == "train" and model is not None):
         raise OptionError("Cross-validate either train, which takes no --model, or adapt.")
-    examples = _examples(tests, workers)
-    in_full = partial(predict, workers=workers)
+    examples = _examples(tests, workers, None if cross_validate == "train" else model or load_model())
+    in_full = partial(predict, workers=workers, bargain=Bargain(min_confidence, tolerance_l_min))
     how = f"out of fold ({settings.folds} folds by person)"
     if cross_validate == "train":
         results = predict_out_of_fold(
@@ -138,12 +141,12 @@ def evaluate(
     return Evaluation(description, data_fingerprint(examples), results, table, _rejected(examples))
 
 
-def _examples(tests: Sequence[RatedTest], workers: Workers) -> list[Example]:
+def _examples(tests: Sequence[RatedTest], workers: Workers, model: Model | None = None) -> list[Example]:
     if not any(test.ratings for test in tests):
         raise DatasetError("There are no ratings. Add some to ratings.csv.")
     if len({test.test_id for test in tests}) < len(tests):
         raise DatasetError("Two tests have the same test_id. Give every test its own.")
-    return make_examples(tests, workers)
+    return make_examples(tests, workers, model.manifest if model else None)
 
 
 def _adapting(base: Model | None, settings: Settings) -> Fit:
@@ -162,9 +165,19 @@ def _run(
     judged = examples if left_out_results else []
     fair = unseen_by(champion, judged)
     fair_examples = [judged[index] for index in fair]
-    comparison = compare(fair_examples, [left_out_results[i] for i in fair], predict_times(champion, fair_examples))
+    comparison = compare(
+        fair_examples, [left_out_results[i] for i in fair], _as_champion(champion, model, fair_examples)
+    )
     table = paired_table(judged, left_out_results)
     return Run(method, model, settings, data_fingerprint(examples), table, comparison, _rejected(examples))
+
+
+def _as_champion(champion: Model, challenger: Model, examples: Sequence[Example]) -> list[Result]:
+    """The examples hold the challenger's features, which serve only a champion that has learners like its own."""
+    own, other = champion.manifest, challenger.manifest
+    if (own.learners_version, own.features, own.detectors) == (other.learners_version, other.features, other.detectors):
+        return predict_times(champion, examples)
+    return predict(champion, examples, _HERE)
 
 
 def _rejected(examples: Sequence[Example]) -> tuple[PlacedRating, ...]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vtml.measurements.moments import DIGITS, main_load, with_lead_in
+from vtml.measurements.moments import DIGITS, main_load
 from vtml.prepare import PreparedTest
 from vtml.prepare.phase import GAS_DELAY_S
 from vtml.recording import Floats, Recording
@@ -53,7 +53,7 @@ def estimate_kinetics(recording: Recording, test: PreparedTest, vt1_s: float) ->
     channel = main_load(test)
     if channel is None or channel == "grade_pct":
         return None
-    averager = with_lead_in(test)
+    averager = test.surroundings
     bins = averager.around(np.arange(test.phase.end_s, averager.start_s, -_STEP_S)[::-1], _STEP_S)
     load, time_s = bins[channel], bins.time_s
     working = _is_working(recording, time_s, load)

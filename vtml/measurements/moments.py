@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from vtml.prepare import PreparedTest
-from vtml.prepare.averaging import TimeAverager
 from vtml.recording import LOAD_CHANNELS, Floats, Person
 from vtml.result import Measurements
-from vtml.series import Series
 
 DIGITS = {"vo2_l_min": 3, "power_w": 1, "speed_km_h": 2, "grade_pct": 1, "hr_bpm": 1, "rer": 3, "ve_l_min": 1}
 LOAD_WINDOW_S = 5.0
@@ -21,17 +19,22 @@ _SLOWEST_KM_H = 1.0
 
 def values_at(test: PreparedTest, times_s: Floats) -> dict[str, Floats]:
     """Gases and heart rate are 60 s means, narrowed towards the end of the phase so that they stay centred."""
-    averager = with_lead_in(test)
+    averager = test.surroundings
     room_s = np.minimum(times_s - averager.start_s, test.phase.end_s - times_s)
     gases = averager.around(times_s, np.clip(2 * room_s, _NARROWEST_GAS_WINDOW_S, _GAS_WINDOW_S))
     loads = averager.around(times_s, LOAD_WINDOW_S)
     values = {name: (loads if name in LOAD_CHANNELS else gases)[name] for name in reported_quantities(test)}
     if "hr_bpm" in values:
         # Interpolation across a dropout of the heart rate strap would be a guess.
-        beats_s = test.whole.time_s[np.isfinite(test.whole["hr_bpm"])]
-        first, last = (beats_s.searchsorted(times_s + side * _GAS_WINDOW_S) for side in (-1, 1))
-        values["hr_bpm"] = np.where(last > first, values["hr_bpm"], np.nan)
+        lost_s = test.breaths.time_s[~np.isfinite(test.breaths["hr_bpm"])]
+        lost, rows = (_count_around(each, times_s) for each in (lost_s, test.breaths.time_s))
+        values["hr_bpm"] = np.where(lost > 0.7 * rows, np.nan, values["hr_bpm"])
     return values
+
+
+def _count_around(events_s: Floats, times_s: Floats) -> Floats:
+    first, last = (events_s.searchsorted(times_s + side * _GAS_WINDOW_S / 2) for side in (-1, 1))
+    return np.asarray(last - first, dtype=float)
 
 
 def measure_at(test: PreparedTest, time_s: float, person: Person) -> Measurements:
@@ -65,14 +68,3 @@ def reported_quantities(test: PreparedTest) -> tuple[str, ...]:
 def main_load(test: PreparedTest) -> str | None:
     """On a treadmill, a power column is the cart's own estimate, so speed and grade come first."""
     return next((name for name in ("speed_km_h", "grade_pct", "power_w") if name in reported_quantities(test)), None)
-
-
-def with_lead_in(test: PreparedTest) -> TimeAverager:
-    """The phase and what was recorded before it: the analysis skips a ramp's first minute, but a mark may lie there."""
-
-    def compute() -> TimeAverager:
-        before = test.whole.rows(slice(test.whole.time_s.searchsorted(test.breaths.time_s[0])))
-        channels = {name: np.append(before[name], values) for name, values in test.breaths.channels.items()}
-        return TimeAverager(Series(np.append(before.time_s, test.breaths.time_s), channels))
-
-    return test.shared("with lead-in", compute)

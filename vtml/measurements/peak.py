@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from vtml.errors import OptionError
-from vtml.measurements.moments import DIGITS, LOAD_WINDOW_S, reported_quantities, rounded
+from vtml.measurements.moments import DIGITS, LOAD_WINDOW_S, reported_quantities, rounded, values_at
 from vtml.measurements.stages import pro_rata_load
 from vtml.prepare import PreparedTest
 from vtml.recording import LOAD_CHANNELS, Person
 from vtml.result import Peak
 
 PEAK_WINDOWS_S = (5, 120)
+# VO2 may go on rising for a while after the load has ended. Load and heart rate are taken only this far beyond.
+_OVERRUN_S = 15.0
 
 
 def check_peak_window(window_s: float) -> None:
@@ -19,13 +23,18 @@ def check_peak_window(window_s: float) -> None:
 
 
 def measure_peak(test: PreparedTest, person: Person, window_s: float) -> Peak:
-    """The highest mean over `window_s` of each gas quantity, and the highest 5 s mean of load and heart rate."""
-    clock_s = test.averager.clock_s
-    middle, half = len(clock_s) // 2, int(window_s / 2)
-    slow = test.averager.around(clock_s[middle : max(len(clock_s) + 1 - half, middle + 1)], window_s)
-    quick = test.averager.around(clock_s[middle:], LOAD_WINDOW_S)
+    """The highest means over `window_s` of VO2 and VE, RER at peak VO2, and the highest 5 s means of the rest."""
+    averager = test.surroundings
+    clock_s = averager.clock_s[averager.clock_s >= test.phase.start_s]
+    whole_windows = clock_s[: max(len(clock_s) + 1 - int(window_s / 2), 1)]
+    slow = averager.around(whole_windows[min(int(window_s / 2), len(whole_windows) - 1) :], window_s)
+    quick = averager.around(clock_s[clock_s <= test.phase.end_s + _OVERRUN_S], LOAD_WINDOW_S)
     quick_names = (*LOAD_CHANNELS, "hr_bpm")
     values = {name: float((quick if name in quick_names else slow)[name].max()) for name in reported_quantities(test)}
+    if "rer" in values:
+        values["rer"] = float(slow["rer"][slow["vo2_l_min"].argmax()])
+    if "hr_bpm" in values and np.isnan(values_at(test, np.array([test.phase.end_s]))["hr_bpm"][0]):
+        del values["hr_bpm"]
     pro_rata = {
         f"pro_rata_{name}": round(min(pro_rata_load(test, name) or values[name], values[name]), DIGITS[name])
         for name in LOAD_CHANNELS

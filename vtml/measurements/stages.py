@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vtml.prepare import PreparedTest
+from vtml.prepare.pauses import runs
 from vtml.prepare.phase import GAS_DELAY_S
 from vtml.recording import Floats
 
@@ -43,10 +44,9 @@ def _rising_levels(load: Floats) -> list[float]:
     is_level = np.abs(load[_LEVEL_FOR_S:] - load[:-_LEVEL_FOR_S]) < _LEVEL_SHARE_OF_RAMP * ramp_change
     if is_level.mean() < 0.35:
         return []
-    edges = np.flatnonzero(np.diff(is_level, prepend=False, append=False))
     levels: list[float] = []
-    for first, stop in zip(edges[::2], edges[1::2], strict=True):
-        level = float(np.median(load[first : stop + _LEVEL_FOR_S]))
-        if stop - first >= 5 and (not levels or level > levels[-1] + ramp_change):
+    for run in runs(is_level):
+        level = float(np.median(load[run.start : run.stop + _LEVEL_FOR_S]))
+        if run.stop - run.start >= 5 and (not levels or level > levels[-1] + ramp_change):
             levels.append(level)
     return levels

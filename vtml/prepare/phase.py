@@ -12,21 +12,22 @@ from typing import Literal
 import numpy as np
 
 from vtml.prepare.averaging import TimeAverager
+from vtml.prepare.pauses import bridge_pauses
+from vtml.prepare.protocol import MIN_DURATION_S, STEP_S, follows, refusal
 from vtml.recording import Floats, Recording
 from vtml.series import Series
 
-_STEP_S = 5.0
 _SMOOTHING_S = 30.0
-# Dips shorter than this, such as pauses to sample lactate, do not end an effort.
-_LONGEST_PAUSE_S = 150.0
 # An effort ends when VO2 has lost this share of its height above the file's lowest value.
 _EFFORT_DROP = 0.35
-# VO2 needs this long to settle after a jump in load, so only what it gains later shows a rising load.
-_KINETICS_S = 75.0
+# Anything easier than this share of an effort is its warm-up.
+_COMPARABLE_EFFORT = 0.7
+_STILL_HIGH = 0.9
+# The gas data is far out if it misses the protocol's start by this share of the phase, or its end by this time.
+_FAR_START = 0.4
+_FAR_END_S = 75.0
 # Gas exchange follows the load with a delay, so a start taken from load or marks moves on by this much.
 GAS_DELAY_S = 60.0
-_MIN_LATE_GAIN = 0.2
-MIN_DURATION_S = 120.0
 
 FoundFrom = Literal["phase marks", "load", "gas data", "user"]
 
@@ -46,53 +47,74 @@ class Phase:
 
 @dataclass(frozen=True)
 class Effort:
-    """One rise of VO2 from a trough to a peak. `fault` says why it is not incremental, if it is not."""
+    """One rise of VO2 from a trough to a peak. `refusal` says why it can show no threshold, if it cannot.
+
+    The rise began at `onset_s`. `peak_by_s` is the earlier of the ends that gas data and protocol show, and by
+    `over_s` VO2 had clearly fallen.
+    """
 
     phase: Phase
     peak_vo2_l_min: float
-    fault: str | None
+    refusal: str | None
+    onset_s: float
+    peak_by_s: float
+    over_s: float
 
 
-def find_efforts(recording: Recording, breaths: Series) -> list[Effort]:
-    """Return every effort in the cleaned `breaths`, in order of time."""
+def find_efforts(recording: Recording, breaths: Series, by_gas: bool = False) -> list[Effort]:
+    """Return every effort in the cleaned `breaths`, in order of time.
+
+    With `by_gas`, load and marks move the ends only where the gas data is far out, so that the same breaths have the
+    same phase in every export.
+    """
     averager = TimeAverager(breaths)
-    time_s = np.arange(averager.clock_s[-1], averager.start_s, -_STEP_S)[::-1]
+    time_s = np.arange(averager.clock_s[-1], averager.start_s, -STEP_S)[::-1]
     smooth = averager.around(time_s, _SMOOTHING_S)
-    vo2 = bridge_pauses(smooth["vo2_l_min"], _STEP_S)
+    vo2 = bridge_pauses(smooth["vo2_l_min"], STEP_S)
     flows = [smooth[name] for name in ("vo2_l_min", "vco2_l_min", "ve_l_min") if name in smooth]
     strain = np.mean([flow / flow.max() for flow in flows], axis=0)
-    load = _metabolic_load(averager.around(time_s, _STEP_S))
+    load = _metabolic_load(averager.around(time_s, STEP_S))
     marked = _marked_exercise(recording)
 
-    efforts = []
-    for trough, stop in _split(vo2):
+    efforts, spans = [], _split(vo2)
+    for trough, stop in spans:
         last = trough + int(np.flatnonzero(strain[trough:stop] >= 0.97 * strain[trough:stop].max())[-1])
         trough += _last_fresh_start(vo2[trough : last + 1])
         if last - trough < 6:
             continue
-        found_from: FoundFrom = "gas data"
-        guide = vo2
-        if load is not None and _follows(load[trough : last + 1], vo2[trough : last + 1]):
-            found_from, guide, last = "load", load, _load_end(load, trough, last)
-        first = trough + _ramp_onset(guide[trough : last + 1], vo2[trough : last + 1])
-        phase = Phase(float(time_s[first]), float(time_s[last]), found_from)
-        gas_start_s = phase.start_s if found_from == "gas data" else None
+        phase = gas_phase = _rising_part(time_s, vo2, vo2, slice(trough, last + 1), "gas data")
+        if load is not None and follows(load[trough : last + 1], vo2[trough : last + 1]):
+            phase = _rising_part(time_s, load, vo2, slice(trough, _load_end(load, trough, last) + 1), "load")
+        gas_start_s = phase.start_s if phase.found_from == "gas data" else None
         phase = next((narrowed for span in marked if (narrowed := _narrow(phase, *span))), phase)
         inside = slice(time_s.searchsorted(phase.start_s), time_s.searchsorted(phase.end_s, side="right"))
-        fault = _fault(vo2[inside], None if load is None else load[inside])
+        onset_s, peak_l_min = phase.start_s, float(vo2[trough:stop].max())
+        is_only = sum(vo2[a:b].max() > _COMPARABLE_EFFORT * peak_l_min for a, b in spans) == 1
+        last_high = trough + int(np.flatnonzero(vo2[trough:stop] >= _STILL_HIGH * peak_l_min)[-1])
+        refused = refusal(
+            *(smooth["vo2_l_min"][inside], vo2[inside], None if load is None else load[inside]),
+            is_only_effort=is_only,
+            lasted_s=float(time_s[last_high] - onset_s),
+        )
         if phase.start_s != gas_start_s:
             phase = replace(phase, start_s=phase.start_s + min(GAS_DELAY_S, 0.15 * phase.duration_s))
-        efforts.append(Effort(phase, float(vo2[trough:stop].max()), fault))
+        peak_by_s = min(phase.end_s, gas_phase.end_s)
+        if by_gas and _agree(gas_phase, phase):
+            phase, onset_s = gas_phase, gas_phase.start_s
+        efforts.append(Effort(phase, peak_l_min, refused, onset_s, peak_by_s, float(time_s[stop - 1])))
     return efforts
 
 
-def bridge_pauses(values: Floats, step_s: float) -> Floats:
-    """Fill dips no longer than a pause between stages, and leave the rest as it is (a morphological closing)."""
-    half = int(_LONGEST_PAUSE_S / step_s / 2)
-    window = np.arange(2 * half + 1)
-    padded = np.concatenate([np.full(2 * half, values.min()), values, np.full(2 * half, values.min())])
-    dilated = padded[np.arange(len(values) + 2 * half)[:, None] + window].max(axis=1)
-    return np.asarray(dilated[np.arange(len(values))[:, None] + window].min(axis=1))
+def _rising_part(time_s: Floats, guide: Floats, vo2: Floats, rows: slice, found_from: FoundFrom) -> Phase:
+    return Phase(float(time_s[rows][_ramp_onset(guide[rows], vo2[rows])]), float(time_s[rows][-1]), found_from)
+
+
+def _agree(by_gas: Phase, by_protocol: Phase) -> bool:
+    return (
+        abs(by_gas.start_s - by_protocol.start_s) <= _FAR_START * by_protocol.duration_s
+        and abs(by_gas.end_s - by_protocol.end_s) <= _FAR_END_S
+        and by_gas.duration_s >= MIN_DURATION_S
+    )
 
 
 def _split(vo2: Floats) -> list[tuple[int, int]]:
@@ -132,18 +154,12 @@ def _metabolic_load(series: Series) -> Floats | None:
         load = series.channels.get("speed_km_h", 1.0) * (1 + 0.045 * series.channels.get("grade_pct", np.zeros(1)))
     else:
         return None
-    return bridge_pauses(load, _STEP_S) if np.ptp(load) > 0 else None
-
-
-def _follows(load: Floats, vo2: Floats) -> bool:
-    """A load that stays level while VO2 goes on rising is only part of the story, such as speed without grade."""
-    second_half = load[len(load) // 2 :]
-    return bool(np.ptp(second_half) > 0.1 * np.ptp(load) > 0 and np.corrcoef(load, vo2)[0, 1] > 0.75)
+    return bridge_pauses(load, STEP_S) if np.ptp(load) > 0 else None
 
 
 def _load_end(load: Floats, trough: int, gas_end: int) -> int:
     """Return the last index before the load falls, if that is near the end that the gas data shows."""
-    low, high = max(gas_end - int(90 / _STEP_S), trough + 6), gas_end + int(45 / _STEP_S)
+    low, high = max(gas_end - int(90 / STEP_S), trough + 6), gas_end + int(45 / STEP_S)
     nearby = load[low:high]
     fallen = np.flatnonzero(nearby < 0.9 * np.maximum.accumulate(nearby))
     return low + int(fallen[0]) - 1 if len(fallen) else gas_end
@@ -183,24 +199,3 @@ def _narrow(phase: Phase, start_s: float, end_s: float) -> Phase | None:
     if not (use_start or use_end) or min(end_s, phase.end_s) - max(start_s, phase.start_s) < phase.duration_s / 2:
         return None
     return Phase(start_s if use_start else phase.start_s, end_s if use_end else phase.end_s, "phase marks")
-
-
-def _fault(vo2: Floats, load: Floats | None) -> str | None:
-    settling = int(_KINETICS_S / _STEP_S)
-    if len(vo2) * _STEP_S <= MIN_DURATION_S:
-        return "VO2 jumps instead of rising gradually"
-    rise = np.maximum.accumulate(vo2) / vo2.max()
-    late_gain = 1 - rise[settling]
-    second_half_gain = 1 - rise[len(rise) // 2]
-    # A test that stopped early has gained little, but is still climbing at the pace of a ramp.
-    climbing = late_gain >= _MIN_LATE_GAIN / 2 and second_half_gain >= 0.3 * (1 - rise[0])
-    load_climbs = load is not None and _follows(load, vo2)
-    if load is not None and np.ptp(load[settling:-5]) < 0.03 * load.max() and late_gain < 1.6 * _MIN_LATE_GAIN:
-        return "the load is constant"
-    if late_gain < _MIN_LATE_GAIN and not climbing:
-        return "VO2 levels off after the start, as at a constant load"
-    if not load_climbs and np.mean(rise >= 1 - 0.12 * (1 - rise[0])) > 0.55:
-        return "VO2 stays near its highest for most of the time"
-    if len(vo2) > 4 * settling and np.max(rise[2 * settling :] - rise[settling:-settling]) > max(0.65 * late_gain, 0.3):
-        return "VO2 jumps instead of rising gradually"
-    return None

@@ -2,59 +2,41 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from vtml.errors import OptionError, VtmlError
 from vtml.prepare.averaging import TimeAverager
+from vtml.prepare.choice import LONGEST_S, Choice, NotScorable, PrepareOptions, choose_phase
 from vtml.prepare.cleaning import clean
-from vtml.prepare.phase import MIN_DURATION_S, Effort, Phase, bridge_pauses, find_efforts
+from vtml.prepare.oscillation import Oscillation, find_oscillation
+from vtml.prepare.pauses import Span, is_paused, runs
+from vtml.prepare.phase import Phase, find_efforts
 from vtml.prepare.progress import Progress
+from vtml.prepare.protocol import MIN_DURATION_S, STEP_S
 from vtml.prepare.quality import SignalQuality, judge_quality
+from vtml.prepare.sensors import without_strap_dropouts
 from vtml.recording import Floats, Recording
 from vtml.series import Series
 
-_MIN_ROWS = 12
 _MIN_PHASE_ROWS = 6
-_LONGEST_S = 48 * 3600
-# A rise that ends far below the session's hardest effort is its warm-up.
-_MIN_SHARE_OF_PEAK = 0.8
 _MIN_CHANNEL_COVERAGE = 0.7
 _LOWEST_PEAK_HR_BPM = 60
-_PAUSE_DEPTH = 0.25
+# There is exercise in a recording that rises this much, or that stays above any resting VO2.
+_EXERCISE_RISE = 1.4
+_ABOVE_REST_L_MIN = 0.7
+_SHORTEST_EXERCISE_S = 45.0
 
 _T = TypeVar("_T")
-
-
-class NotScorable(VtmlError):
-    """The recording was read but holds no incremental phase to analyse. The message says why."""
-
-
-@dataclass(frozen=True)
-class PrepareOptions:
-    """Overrides for the phase that is analysed. Times are on the file's clock; parts count from 1."""
-
-    start_s: float | None = None
-    end_s: float | None = None
-    part: int | None = None
-
-    def __post_init__(self) -> None:
-        if not all(value is None or math.isfinite(value) for value in (self.start_s, self.end_s)):
-            raise OptionError("--start and --end must be finite. Give them in seconds or as m:ss.")
-        if self.start_s is not None and self.end_s is not None and self.start_s >= self.end_s:
-            raise OptionError(f"--start ({self.start_s:g} s) is not before --end ({self.end_s:g} s). Swap them.")
-        if self.part is not None and self.part < 1:
-            raise OptionError(f"--part is {self.part}. Parts count from 1.")
 
 
 @dataclass(frozen=True, eq=False)
 class PreparedTest:
     """The incremental phase of a test. `breaths` are its cleaned rows, whether breaths or the cart's own bins.
 
+    The ramp is taken from `onset_s`, the peak may lie as late as `over_s`, and `pauses` were left out of `breaths`.
     `whole` has the cleaned rows of all the recording.
     """
 
@@ -65,10 +47,43 @@ class PreparedTest:
     notes: tuple[str, ...]
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     _whole: Series | None = field(default=None, repr=False)
+    onset_s: float | None = None
+    found_onset_s: float | None = None
+    over_s: float | None = None
+    pauses: tuple[Span, ...] = ()
 
     @property
     def whole(self) -> Series:
         return self.breaths if self._whole is None else self._whole
+
+    @property
+    def surroundings(self) -> TimeAverager:
+        """The phase with all that came before it, and what followed until the effort was over."""
+
+        def compute() -> TimeAverager:
+            first, last = self.whole.time_s.searchsorted(self.breaths.time_s[[0, -1]]).tolist()
+            after = self.whole.rows(slice(last + 1, None)).between(-np.inf, self.over_s or self.phase.end_s)
+            parts = (self.whole.rows(slice(first)), self.breaths, after)
+            channels = {name: np.concatenate([each[name] for each in parts]) for name in self.breaths.channels}
+            return TimeAverager(Series(np.concatenate([each.time_s for each in parts]), channels))
+
+        return self.shared("surroundings", compute)
+
+    @property
+    def oscillation(self) -> Oscillation | None:
+        return self.shared(
+            "oscillation", lambda: find_oscillation(TimeAverager(self.whole), self.ramp_start_s, self.phase.end_s)
+        )
+
+    @property
+    def onset_vo2_l_min(self) -> float:
+        """VO2 as the ramp began. It is a fact of the recording, so a start that the user moves a little leaves it."""
+        onset_s = self.ramp_start_s if self.found_onset_s is None else self.found_onset_s
+        return float(self.surroundings.around(np.array([onset_s + 15]), 60)["vo2_l_min"][0])
+
+    @property
+    def ramp_start_s(self) -> float:
+        return self.phase.start_s if self.onset_s is None else self.onset_s
 
     def bins(self, width_s: float) -> Series:
         return self.shared(("bins", width_s), lambda: self.averager.bins(width_s))
@@ -103,76 +118,68 @@ class PreparedTest:
         return self.shared(("trend", channel), compute)
 
 
-def prepare(recording: Recording, options: PrepareOptions | None = None) -> PreparedTest:
-    """Return the incremental phase of `recording`, or raise `NotScorable`."""
-    options = options or PrepareOptions()
+def prepare(recording: Recording, options: PrepareOptions | None = None, *, by_gas: bool = False) -> PreparedTest:
+    """Return the incremental phase of `recording`, or raise `NotScorable`.
+
+    With `by_gas`, as in scoring, load and phase marks move its ends only where the gas data is far out.
+    """
     breaths, removed_s = clean(recording)
-    _require_enough(breaths, len(recording.time_s))
-    phase, notes = _choose_phase(recording, breaths, options)
-    inside = breaths.between(phase.start_s, phase.end_s)
+    choice = choose_phase(recording, breaths, options or PrepareOptions(), by_gas)
+    inside = breaths.between(choice.phase.start_s, choice.phase.end_s)
     if len(inside) < _MIN_PHASE_ROWS or np.ptp(inside.time_s) < 0.8 * MIN_DURATION_S:
-        raise NotScorable(f"too short: the incremental phase has {len(inside)} rows in {phase.duration_s:.0f} s")
-    inside = _without_dead_channels(inside, notes)
+        duration_s = choice.phase.duration_s
+        raise NotScorable(f"too short: the incremental phase has {len(inside)} rows in {duration_s:.0f} s")
+    return _prepared(breaths, removed_s, choice)
+
+
+def prepare_hardest_effort(recording: Recording, options: PrepareOptions | None = None) -> PreparedTest | None:
+    """For the peak values of a test that shows no threshold. None if there is no exercise in it."""
+    breaths, removed_s = clean(recording)
+    if options is not None:
+        start_s, end_s = options.start_s, options.end_s
+        breaths = breaths.between(-np.inf if start_s is None else start_s, np.inf if end_s is None else end_s)
+    duration_s = np.ptp(breaths.time_s) if len(breaths) >= max(4, len(removed_s)) else 0
+    if not _SHORTEST_EXERCISE_S <= duration_s <= LONGEST_S:
+        return None
+    vo2 = TimeAverager(breaths).bins(15)["vo2_l_min"]
+    if vo2.max() < _ABOVE_REST_L_MIN and (
+        duration_s < MIN_DURATION_S or vo2.max() < _EXERCISE_RISE * np.median(vo2[:4])
+    ):
+        return None
+    first_s, last_s = breaths.time_s[[0, -1]].tolist()
+    choice = Choice(Phase(first_s, last_s, "gas data"), first_s, last_s)
+    if efforts := find_efforts(recording, breaths):
+        hardest = max(efforts, key=lambda effort: effort.peak_vo2_l_min)
+        rows = breaths.between(hardest.onset_s, hardest.phase.end_s)
+        if len(rows) >= _MIN_PHASE_ROWS and np.ptp(rows.time_s) >= _SHORTEST_EXERCISE_S:
+            choice = Choice(replace(hardest.phase, start_s=hardest.onset_s), hardest.onset_s, last_s)
+    return _prepared(breaths, removed_s, choice)
+
+
+def _prepared(whole: Series, removed_s: Floats, choice: Choice) -> PreparedTest:
+    phase, notes = choice.phase, list(choice.notes)
+    inside = whole.between(phase.start_s, phase.end_s)
+    if (trusted := without_strap_dropouts(inside, TimeAverager(inside))) is not inside:
+        lost = np.mean(np.isfinite(inside["hr_bpm"]) & ~np.isfinite(trusted["hr_bpm"]))
+        if lost >= 0.03:
+            notes.append(
+                f"The heart rate dropped out or stood still in {100 * lost:.0f} % of the rows, which were not used."
+            )
+    inside = _without_dead_channels(trusted, notes)
     averager = TimeAverager(inside)
-    quality = judge_quality(inside, averager.bins(20), removed_s, phase)
-    if (working := _without_pauses(inside, averager)) is not inside:
+    quality = judge_quality(inside, averager, removed_s, phase)
+    working, pauses = _without_pauses(inside, averager)
+    if working is not inside:
         notes.append("Deep dips of VO2, such as pauses between stages, were left out.")
-        inside, averager = working, TimeAverager(working)
-    return PreparedTest(phase, inside, averager, quality, tuple(notes), _whole=breaths)
-
-
-def _require_enough(breaths: Series, rows_read: int) -> None:
-    if len(breaths) < _MIN_ROWS <= rows_read and len(breaths) < rows_read / 2:
-        raise NotScorable(
-            f"only {len(breaths)} of {rows_read} rows have possible values of VO2 and VCO2 at distinct times; "
-            "check the columns and their units (--column, --unit)"
-        )
-    duration_s = float(np.ptp(breaths.time_s)) if len(breaths) else 0.0
-    if len(breaths) < _MIN_ROWS or duration_s < MIN_DURATION_S:
-        raise NotScorable(
-            f"too short: {len(breaths)} usable rows in {duration_s:.0f} s, "
-            f"and a test needs {_MIN_ROWS} rows and {MIN_DURATION_S:.0f} s"
-        )
-    if duration_s > _LONGEST_S:
-        raise NotScorable(f"the recording lasts {duration_s / 3600:.0f} h; check the unit of time (--unit)")
-
-
-def _choose_phase(recording: Recording, breaths: Series, options: PrepareOptions) -> tuple[Phase, list[str]]:
-    first_s, last_s = float(breaths.time_s[0]), float(breaths.time_s[-1])
-    start_s = first_s if options.start_s is None else max(options.start_s, first_s)
-    end_s = last_s if options.end_s is None else min(options.end_s, last_s)
-    if start_s >= end_s:
-        raise OptionError(f"--start and --end leave no data. This file runs from {first_s:.0f} to {last_s:.0f} s.")
-    if options.start_s is not None and options.end_s is not None:
-        if options.part is not None:
-            raise OptionError("--part has no effect when both --start and --end are given. Leave one of them out.")
-        return Phase(start_s, end_s, "user"), []
-    breaths = breaths.between(start_s, end_s)
-    _require_enough(breaths, len(breaths))
-    phase, notes = _choose_part(find_efforts(recording, breaths), options.part)
-    if options.start_s is not None:
-        return Phase(start_s, phase.end_s, "user"), notes
-    return (phase if options.end_s is None else Phase(phase.start_s, end_s, "user")), notes
-
-
-def _choose_part(efforts: list[Effort], part: int | None) -> tuple[Phase, list[str]]:
-    if not efforts:
-        raise NotScorable("not an incremental test: VO2 does not rise")
-    hardest = max(efforts, key=lambda effort: effort.peak_vo2_l_min)
-    parts = [effort for effort in efforts if effort.fault is None and effort.phase.duration_s >= MIN_DURATION_S]
-    refusal = f"not an incremental test: {hardest.fault or 'VO2 rises for too short a time'}"
-    if not parts:
-        raise NotScorable(f"{refusal} (--start and --end override this)")
-    listing = "; ".join(f"{n}: {p.phase.start_s:.0f}-{p.phase.end_s:.0f} s" for n, p in enumerate(parts, 1))
-    if part is not None and part > len(parts):
-        raise OptionError(f"There is no incremental part {part}. Give --part one of these: {listing}.")
-    chosen = max(parts, key=lambda effort: effort.peak_vo2_l_min) if part is None else parts[part - 1]
-    if part is None and chosen.peak_vo2_l_min < _MIN_SHARE_OF_PEAK * hardest.peak_vo2_l_min:
-        raise NotScorable(f"{refusal} (--part scores an easier part that rises: {listing})")
-    if len(parts) == 1:
-        return chosen.phase, []
-    scored = parts.index(chosen) + 1
-    return chosen.phase, [f"Part {scored} of {len(parts)} incremental parts was scored; --part picks one ({listing})."]
+        averager = TimeAverager(working)
+    return PreparedTest(
+        *(phase, working, averager, quality, tuple(notes)),
+        _whole=whole,
+        onset_s=choice.onset_s,
+        found_onset_s=choice.found_onset_s,
+        over_s=choice.over_s,
+        pauses=pauses,
+    )
 
 
 def _without_dead_channels(series: Series, notes: list[str]) -> Series:
@@ -188,14 +195,18 @@ def _without_dead_channels(series: Series, notes: list[str]) -> Series:
     return Series(series.time_s, channels)
 
 
-def _without_pauses(series: Series, averager: TimeAverager) -> Series:
-    """Drop each deep dip of VO2 together with its shoulders, so that a test in stages reads as one rise."""
-    bins = averager.around(averager.clock_s[::5], 30)
-    depth = 1 - bins["vo2_l_min"] / bridge_pauses(bins["vo2_l_min"], 5)
-    if depth.max() < _PAUSE_DEPTH:
-        return series
-    dip = np.cumsum(depth < 0.05)
-    paused = np.isin(dip, dip[depth >= _PAUSE_DEPTH]) & (depth >= 0.05)
-    working = np.interp(series.time_s, bins.time_s, paused) < 0.5
+def _without_pauses(series: Series, averager: TimeAverager) -> tuple[Series, tuple[Span, ...]]:
+    """Drop each deep dip of VO2 together with its shoulders, so that a test in stages reads as one rise.
+
+    Also return the pauses, with those that only the load shows.
+    """
+    time_s = averager.clock_s[:: int(STEP_S)]
+    paused, loads = is_paused(averager.around(time_s, 30)["vo2_l_min"], STEP_S), averager.around(time_s, STEP_S)
+    stopped = [
+        is_paused(loads[name], STEP_S) for name in ("power_w", "speed_km_h") if name in loads and loads[name].max() > 0
+    ]
+    spans = runs(np.any([paused, *stopped], axis=0))
+    pauses = tuple((float(time_s[run.start] - STEP_S), float(time_s[run.stop - 1] + STEP_S)) for run in spans)
+    working = np.interp(series.time_s, time_s, paused) < 0.5
     working[[0, -1]] = True
-    return series.rows(working) if working.sum() >= _MIN_PHASE_ROWS else series
+    return series.rows(working) if paused.any() and working.sum() >= _MIN_PHASE_ROWS else series, pauses

@@ -18,13 +18,20 @@ class Progress:
 
     time_s: Floats
     level: Floats
-    peak_vo2_l_min: float
+    vo2_l_min: Floats
 
     @staticmethod
     def of(time_s: Floats, rising_vo2_l_min: Floats) -> Progress:
         share = rising_vo2_l_min / rising_vo2_l_min[-1]
         steady = np.linspace(min(share[0], 0.9), 1, len(share))
-        return Progress(time_s, (1 - _SHARE_OF_TIME) * share + _SHARE_OF_TIME * steady, float(rising_vo2_l_min[-1]))
+        return Progress(time_s, (1 - _SHARE_OF_TIME) * share + _SHARE_OF_TIME * steady, rising_vo2_l_min)
+
+    @property
+    def peak_vo2_l_min(self) -> float:
+        return float(self.vo2_l_min[-1])
+
+    def vo2_at(self, time_s: Floats | float) -> Floats:
+        return np.asarray(np.interp(time_s, self.time_s, self.vo2_l_min))
 
     def level_at(self, time_s: Floats | float) -> Floats:
         return np.asarray(np.interp(time_s, self.time_s, self.level))

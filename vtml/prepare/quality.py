@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vtml.prepare.averaging import TimeAverager
 from vtml.prepare.phase import Phase
+from vtml.prepare.sensors import co2_ceiling, frozen_signal
 from vtml.recording import Floats
 from vtml.series import Series
 
@@ -22,12 +24,13 @@ class SignalQuality:
     problems: tuple[str, ...]
 
 
-def judge_quality(breaths: Series, bins_20s: Series, removed_s: Floats, phase: Phase) -> SignalQuality:
+def judge_quality(breaths: Series, averager: TimeAverager, removed_s: Floats, phase: Phase) -> SignalQuality:
+    bins_20s = averager.bins(20)
     removed = int(np.count_nonzero((removed_s >= phase.start_s) & (removed_s <= phase.end_s)))
     removed_pct = 100 * removed / (removed + len(breaths))
     longest_gap_s = float(np.diff(breaths.time_s).max())
     # A second difference cancels the trend and has six times the variance of the noise.
-    noise_pct = 100 * float(np.diff(np.log(bins_20s["vo2_l_min"]), 2).std()) / 6**0.5
+    noise_pct = 100 * float(np.diff(np.log(bins_20s["vo2_l_min"]), 2).std()) / 6**0.5 if len(bins_20s) > 2 else 0.0
     problems = []
     if removed_pct > 25:
         problems.append(f"{removed_pct:.0f} % of the rows were removed as impossible or aberrant")
@@ -39,4 +42,5 @@ def judge_quality(breaths: Series, bins_20s: Series, removed_s: Floats, phase: P
         problems.append("VCO2 is missing or impossible in most rows and was not used: check the analyser and the units")
     elif (rer := bins_20s["rer"]).min() > 1.05 or rer.max() < 0.72:
         problems.append(f"RER stays between {rer.min():.2f} and {rer.max():.2f}: check the gas calibration")
+    problems += filter(None, [frozen_signal(breaths) or co2_ceiling(averager.bins(10))])
     return SignalQuality(len(breaths), removed_pct, longest_gap_s, noise_pct, tuple(problems))

@@ -24,7 +24,18 @@ from vtml.recording import THRESHOLDS, Person, Recording, Threshold
 
 FORMAT_VERSION = 1
 _VALUES = ("time_s", "vo2_l_min", "power_w")
-TEST_COLUMNS = ("test_id", "file", "subject_id", "source", "sex", "age_y", "mass_kg", "phase_start_s", "phase_end_s")
+TEST_COLUMNS = (
+    "test_id",
+    "file",
+    "subject_id",
+    "source",
+    "sex",
+    "age_y",
+    "mass_kg",
+    "phase_start_s",
+    "phase_end_s",
+    "height_cm",
+)
 RATING_COLUMNS = ("test_id", "rater", "threshold", *_VALUES, "indeterminate", "status", "blind", "comment")
 _NO_THRESHOLD = ("indeterminate", "not reached", "not_reached")
 _YES, _NO = ("1", "1.0", "true", "yes", "y", "x"), ("", "0", "0.0", "false", "no", "n")
@@ -235,6 +246,7 @@ def _person(place: str, row: Mapping[str, str], from_file: Person) -> Person:
         "female" if sex in ("female", "f") else "male" if sex in ("male", "m") else from_file.sex,
         _number(place, row, "age_y") or from_file.age_y,
         _number(place, row, "mass_kg") or from_file.mass_kg,
+        _number(place, row, "height_cm") or from_file.height_cm,
     )
 
 

@@ -17,7 +17,7 @@ from vtml.readers.vocabulary import QUANTITIES, SEXES, UNCLEAR_SEXES
 from vtml.recording import Person
 
 _IDENTIFYING = ("person", "birth_date")
-PERSONAL_DETAILS = ("sex", "age_y", "mass_kg", "test_date")
+PERSONAL_DETAILS = ("sex", "age_y", "mass_kg", "height_cm", "test_date")
 _DETAILS = (*_IDENTIFYING, *PERSONAL_DETAILS, "barometric_mmhg", "stpd_to_btps")
 _CELLS_AFTER_LABEL = 4
 _LABEL_AND_VALUE = re.compile(r"([^:=]+)[:=](.+)")
@@ -51,7 +51,8 @@ def read_details(table: Table, statements: Sequence[Statement]) -> Details:
         if not is_blank(cell)
     ]
     said = [*from_columns, *statements]
-    person = Person(_sex(said), _number(said, "age_y") or _age_from_dates(said), _number(said, "mass_kg"))
+    age_y = _number(said, "age_y") or _age_from_dates(said)
+    person = Person(_sex(said), age_y, _number(said, "mass_kg"), _number(said, "height_cm"))
     identifiers = frozenset(text_of(cells[0]) for heading, cells in said if heading.quantity in _IDENTIFYING)
     return Details(person, _number(said, "barometric_mmhg"), _number(said, "stpd_to_btps"), identifiers)
 
@@ -96,7 +97,7 @@ def _number(said: Sequence[Statement], name: str) -> float | None:
         value, suffix = split_number(cells[0])
         unit = unit_of(name, suffix or text_of(cell_at(cells, 1))) or heading.unit
         # A value may be given twice, as in `160.8, lb, 73.1, kg`.
-        if unit and unit_of(name, text_of(cell_at(cells, 3))) is quantity.units[0]:
+        if text_of(cell_at(cells, 1)) and unit_of(name, text_of(cell_at(cells, 3))) is quantity.units[0]:
             value, unit = split_number(cells[2])[0], quantity.units[0]
         for candidate in [unit] if unit else [unit for unit in quantity.units if unit.inferable and not suffix]:
             if quantity.typical[0] <= value * candidate.factor <= quantity.typical[1]:

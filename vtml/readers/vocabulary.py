@@ -182,6 +182,13 @@ QUANTITIES: dict[str, Quantity] = {
         (KILOGRAMS, Unit("lb", 0.45359237, "lb lbs pounds")),
         typical=(10, 350),
     ),
+    "height_cm": Quantity(
+        "height",
+        "height bodyheight stature grosse groesse korpergrosse taille altezza statura altura estatura talla lengte "
+        "hoyde langd hojde",
+        (Unit("cm", 1, "cm", True), Unit("m", 100, "m", True), Unit("in", 2.54, "inch inches", True)),
+        typical=(100, 230),
+    ),
     "birth_date": Quantity(
         "birth date",
         "dob dateofbirth birthdate birthday born geburtsdatum geburtstag datenaissance datedenaissance "

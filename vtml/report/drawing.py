@@ -11,11 +11,12 @@ import numpy as np
 from vtml.recording import Floats
 from vtml.report.colours import CURVE_COLOURS, GREY, INK, PALE, THRESHOLD_COLOURS
 from vtml.report.plots import Curve, Plot
-from vtml.report.shapes import Box, Dots, Line, Picture, Points, Shape, Text, text_width
+from vtml.report.shapes import Area, Box, Dots, Line, Picture, Points, Shape, Text, text_width
 
 WIDTH = 600.0
 _QUIET = "#595959"
 _THRESHOLD_DASHES: dict[str, tuple[float, ...]] = {"vt1": (), "vt2": (4, 2)}
+_HILL_HEIGHT = 18.0
 _DOTTED = (1, 1.5)
 
 
@@ -148,6 +149,9 @@ def _markers(plot: Plot, x: Axis, top: float, bottom: float) -> Iterator[Shape]:
         if marker.interval:
             low, high = sorted(map(x, marker.interval))
             yield Box(low, top, high - low, bottom - top, colour, 0.1)
+        if marker.chances:
+            hill = [(x(across), bottom - _HILL_HEIGHT * up) for across, up in zip(*marker.chances, strict=True)]
+            yield Area([(hill[0][0], bottom), *hill, (hill[-1][0], bottom)], colour, 0.35)
         if marker.overruled_x is not None:
             yield Line([(x(marker.overruled_x), top), (x(marker.overruled_x), bottom)], colour, 0.6, _DOTTED)
         yield Line([(at, top), (at, bottom)], colour, 1.2, _THRESHOLD_DASHES[marker.threshold])

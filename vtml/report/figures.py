@@ -96,6 +96,11 @@ def _draw_markers(axes: Axes, plot: Plot) -> dict[str, Artist]:
         drawn[name] = axes.axvline(marker.x, color=colour, linestyle=THRESHOLD_DASHES[marker.threshold], linewidth=1.4)
         if marker.interval:
             drawn[f"{name} 90 % interval"] = axes.axvspan(*marker.interval, color=colour, alpha=0.1, linewidth=0)
+        if marker.chances:
+            across, up = marker.chances
+            axes.fill_between(
+                across, 0, 0.15 * up, color=colour, alpha=0.35, lw=0, transform=axes.get_xaxis_transform()
+            )
         if marker.overruled_x is not None:
             drawn[f"{name} by the model"] = axes.axvline(marker.overruled_x, color=colour, linestyle=":", linewidth=1)
     if plot.analysed:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from vtml.prepare.choice import HARDER_BOUT
 from vtml.recording import Recording
 from vtml.report.drawing import draw
 from vtml.report.options import ReportOptions
@@ -13,7 +14,7 @@ from vtml.report.panels import NINE_PANELS, OVERVIEW
 from vtml.report.plots import Plotter
 from vtml.report.shapes import Picture
 from vtml.report.summary import Table, index_table, threshold_table, zone_table
-from vtml.report.wording import algorithm_label, clock, heaviest, number
+from vtml.report.wording import algorithm_label, clock, heaviest, number, signs
 from vtml.result import MODEL, Result
 
 DISCLAIMER = (
@@ -58,6 +59,7 @@ def compose(recording: Recording, result: Result, options: ReportOptions) -> Han
         person.sex,
         person.age_y and f"{number(person.age_y)} years",
         person.mass_kg and f"{number(person.mass_kg, 1)} kg",
+        person.height_cm and f"{number(person.height_cm)} cm",
     )
     return Handout(
         title=options.title or result.test_id,
@@ -76,6 +78,7 @@ def _summary(result: Result) -> Iterator[Block]:
             if each.reasons:
                 state = "needs review" if each.status == "review" else "has no value"
                 yield Prose(f"{each.threshold.upper()} {state}: {'; '.join(each.reasons)}.", "flag")
+    yield from (Prose(note, "flag") for note in result.notes if note.startswith(HARDER_BOUT))
     tables: tuple[Callable[[Result], Table | None], ...] = (threshold_table, zone_table, index_table)
     yield from (table for make in tables if (table := make(result)))
     if comment := " ".join(result.comment.split()):
@@ -99,14 +102,19 @@ def _plots(plotter: Plotter, result: Result) -> Iterator[Block]:
     overview = plotter.plot(OVERVIEW)
     yield Illustration(draw([overview], 1, 125), "VO2, VCO2 and load over the whole recording")
     if result.phase is None:
+        if result.peak is not None:
+            yield Illustration(draw(plotter.key_plots(), 2, 168), "The key plots, over the whole recording")
         return
     yield Illustration(draw(plotter.key_plots(), 2, 168), "The plots on which the thresholds are judged")
     key = [f"Points are 10 s means. Analysed from {clock(result.phase.start_s)} to {clock(result.phase.end_s)}."]
     if any(each.low_s is not None for each in result.thresholds):
-        key.append("A band is the model's 90 % interval.")
+        key.append(
+            "A band is the model's 90 % interval, and the hill at its foot is where an expert would likely mark."
+        )
     if any(marker.overruled_x is not None for marker in overview.markers):
         key.append("A dotted upright line is the model's answer, which a person corrected.")
     yield Prose(" ".join(key), "note")
+    yield from (Prose(signs(each.threshold, each.signs), "note") for each in result.thresholds if each.signs)
 
 
 def _appendix(plotter: Plotter, result: Result) -> Iterator[Block]:

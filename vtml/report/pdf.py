@@ -20,6 +20,7 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
+from reportlab.pdfgen.pathobject import PDFPathObject
 
 from vtml.recording import Recording
 from vtml.report import shapes
@@ -168,15 +169,21 @@ class _Drawn(platypus.Flowable):
             self.canv.restoreState()
 
 
+def _path(canvas: Canvas, points: shapes.Points) -> PDFPathObject:
+    path: PDFPathObject = canvas.beginPath()
+    for index, point in enumerate(points):
+        (path.lineTo if index else path.moveTo)(*point)
+    return path
+
+
 def _draw_shape(canvas: Canvas, shape: shapes.Shape) -> None:
     match shape:
         case shapes.Line():
             canvas.setLineWidth(shape.width)
             canvas.setDash(list(shape.dashes))
-            path = canvas.beginPath()
-            for index, point in enumerate(shape.points):
-                (path.lineTo if index else path.moveTo)(*point)
-            canvas.drawPath(path)
+            canvas.drawPath(_path(canvas, shape.points))
+        case shapes.Area():
+            canvas.drawPath(_path(canvas, shape.points), stroke=False, fill=True)
         case shapes.Dots():
             canvas.setLineWidth(0.7)
             for x, y in shape.points:

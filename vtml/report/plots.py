@@ -32,7 +32,7 @@ class Curve:
     threshold: Threshold | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Marker:
     """A threshold on the x axis: with the model's interval, or with the model's answer if a person overruled it."""
 
@@ -40,6 +40,8 @@ class Marker:
     x: float
     interval: tuple[float, float] | None = None
     overruled_x: float | None = None
+    # The model's chance of a mark at each time, scaled to a highest of 1.
+    chances: tuple[Floats, Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,9 @@ class Plotter:
                 model_s, low_s, high_s = found.by_model.time_s, found.low_s, found.high_s
                 interval = None if low_s is None or high_s is None else (place(low_s), place(high_s))
                 overruled = None if model_s is None or model_s == found.time_s else place(model_s)
-                markers.append(Marker(found.threshold, place(found.time_s), interval, overruled))
+                spread = found.distribution if axis == "time_s" else None
+                chances = spread and (spread.centres_s / 60, np.array(spread.chances) / max(*spread.chances, 1e-9))
+                markers.append(Marker(found.threshold, place(found.time_s), interval, overruled, chances or None))
         return markers
 
     def _segments(self, panel: Panel, series: Series) -> list[Segment]:

@@ -30,6 +30,13 @@ class Dots:
 
 
 @dataclass(frozen=True)
+class Area:
+    points: Points
+    colour: str
+    opacity: float
+
+
+@dataclass(frozen=True)
 class Box:
     left: float
     top: float
@@ -51,7 +58,7 @@ class Text:
     is_bold: bool = False
 
 
-Shape = Line | Dots | Box | Text
+Shape = Line | Area | Dots | Box | Text
 
 
 @dataclass(frozen=True)
@@ -72,13 +79,18 @@ def to_svg(picture: Picture) -> str:
     return f'<svg xmlns="http://www.w3.org/2000/svg" {frame} {font}>{"".join(map(_element, picture.shapes))}</svg>'
 
 
+def _listed(points: Points) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+
+
 def _element(shape: Shape) -> str:
     match shape:
         case Line():
-            points = " ".join(f"{x:.1f},{y:.1f}" for x, y in shape.points)
             dashes = f' stroke-dasharray="{" ".join(map(str, shape.dashes))}"' if shape.dashes else ""
             paint = f'fill="none" stroke="{shape.colour}" stroke-width="{shape.width}"'
-            return f'<polyline points="{points}" {paint}{dashes}/>'
+            return f'<polyline points="{_listed(shape.points)}" {paint}{dashes}/>'
+        case Area():
+            return f'<polygon points="{_listed(shape.points)}" fill="{shape.colour}" opacity="{shape.opacity}"/>'
         case Dots():
             circles = "".join(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{shape.radius:.1f}"/>' for x, y in shape.points)
             paint = f'"#fff" stroke="{shape.colour}" stroke-width="0.7"' if shape.is_hollow else f'"{shape.colour}"'

@@ -41,6 +41,7 @@ _BODY = (
     _Quantity("VO2 (L/min)", "vo2_l_min", _HUNDREDTHS, has_zones=True),
     _Quantity("VO2 (mL/kg/min)", "vo2_ml_kg_min", _TENTHS),
     _Quantity("VO2 (% of peak)", "vo2_pct_peak", _WHOLE),
+    _Quantity("VO2 (% of predicted peak)", "vo2_pct_predicted", _WHOLE),
 )
 _ON_CYCLE = (
     _Quantity("Power (W)", "power_w", _WHOLE, has_zones=True),
@@ -70,7 +71,8 @@ def threshold_table(result: Result) -> Table | None:
             vt2 = f"at most {vt2}"
         if (vt1, vt2, top) != ("-", "-", "-"):
             rows.append((quantity.title, vt1, vt2, top))
-    rows.append(("Set by", *("the model" if t.set_by == MODEL else t.set_by for t in result.thresholds), ""))
+    if result.phase is not None:
+        rows.append(("Set by", *("the model" if t.set_by == MODEL else t.set_by for t in result.thresholds), ""))
     rows += _model_rows(result)
     notes = [f"Peak gas values are the highest {peak.window_s:g} s means."]
     if any("pro rata" in row[-1] for row in rows):
@@ -107,7 +109,9 @@ def index_table(result: Result) -> Table | None:
     rows: list[tuple[str, ...]] = [
         ("OUES (mL/min)", number(indices.oues_ml_min), ""),
         ("VE/VCO2 slope", number(indices.ve_vco2_slope, 1), "up to VT2" if result.vt2.time_s else "to the end"),
-        ("Weber class", indices.weber_class or "-", "" if indices.weber_class else "needs body mass"),
+        ("Weber class", indices.weber_class or "-", indices.weber_caveat or ""),
+        ("Predicted peak VO2 (L/min)", number(indices.predicted_peak_vo2_l_min, 2), "FRIEND equation (2018)"),
+        ("Oscillatory ventilation", *_oscillation(result)),
     ]
     rows = [row for row in rows if row[1] != "-"]
     rows += [
@@ -117,6 +121,15 @@ def index_table(result: Result) -> Table | None:
         "Kim et al. (2021) call a test maximal on four of five criteria. Those that the file cannot tell are left out."
     )
     return Table("Indices and effort", (), rows, note, widths=(38, 16, 46))
+
+
+def _oscillation(result: Result) -> tuple[str, str]:
+    if result.indices is None or result.peak is None or result.peak.ve_l_min is None:
+        return "-", ""
+    if (swing := result.indices.oscillation) is None:
+        return "not seen", ""
+    cycles = f"{swing.cycles} cycles of {swing.cycle_s:.0f} s and {swing.amplitude_l_min:.0f} L/min"
+    return "present", f"{cycles}, from {clock(swing.start_s)} to {clock(swing.end_s)} (Leite et al. 2003)"
 
 
 def _quantities(result: Result) -> tuple[_Quantity, ...]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from vtml.detectors import Candidate
 from vtml.readers.series_csv import csv_text
-from vtml.report.wording import algorithm_label, clock, heaviest, load, number, pace, percent, printable
+from vtml.report.wording import algorithm_label, clock, heaviest, load, number, pace, percent, printable, signs
 from vtml.result import MODEL, Result, ThresholdResult
 
 _OF_THRESHOLD = (
@@ -27,6 +27,9 @@ RESULT_COLUMNS = (
     *("set_by", "model_status", "model_time_s", "model_vo2_l_min", "model_confidence", "comment"),
     *("pace_min_km", "pace_min_mile", "steady_power_w", "steady_speed_km_h", "mean_response_time_s"),
     *("peak_window_s", "peak_pro_rata_power_w", "peak_pro_rata_speed_km_h", "peak_pro_rata_grade_pct"),
+    *("min_confidence", "signs_met", "signs_not_met", "first_peak_s", "second_peak_s"),
+    *("vo2_pct_predicted", "peak_vo2_pct_predicted", "oues_ml_min", "ve_vco2_slope", "weber_class", "weber_caveat"),
+    "oscillation_cycles",
 )
 
 
@@ -105,6 +108,11 @@ def result_row(result: Result, found: ThresholdResult) -> dict[str, object]:
         "notes": " ".join(result.notes),
         "model_version": result.model_version,
         "comment": result.comment,
+        "min_confidence": result.min_confidence,
+        "signs_met": "; ".join(sign.name for sign in found.signs if sign.met),
+        "signs_not_met": "; ".join(sign.name for sign in found.signs if sign.met is False),
+        **dict(zip(("first_peak_s", "second_peak_s"), found.peaks_s, strict=False)),
+        "oscillation_cycles": result.indices and result.indices.oscillation and result.indices.oscillation.cycles,
     }
 
 
@@ -120,7 +128,7 @@ def _as_table(result: Result) -> str:
     if result.phase is None or result.peak is None:
         return "".join(
             f"{printable(line)}\n"
-            for line in (f"{result.test_id}: {result.vt1.status}: {result.vt1.reasons[0]}", *notes)
+            for line in (f"{result.test_id}: {result.vt1.status}: {result.vt1.reasons[0]}", *_on_peak(result), *notes)
         )
     title = (
         f"{result.test_id}: analysed from {clock(result.phase.start_s)} to {clock(result.phase.end_s)}, "
@@ -142,7 +150,8 @@ def _as_table(result: Result) -> str:
             )
         if each.reasons:
             remarks.append(f"{name} {each.status}: {'; '.join(each.reasons)}")
-    remarks += _on_load(result)
+    remarks += [signs(each.threshold, each.signs) for each in result.thresholds if each.signs]
+    remarks += _on_load(result) + _on_prediction(result)
     return f"{printable(title)}\n{aligned(rows)}" + "".join(f"{printable(line)}\n" for line in (*remarks, *notes))
 
 
@@ -150,6 +159,26 @@ def _in_short(found: ThresholdResult) -> str:
     if found.time_s is None:
         return found.finding.replace("_", " ")
     return f"{clock(found.time_s)}, {number(found.vo2_l_min, 2)} L/min, {found.status}"
+
+
+def _on_peak(result: Result) -> list[str]:
+    if (peak := result.peak) is None or (indices := result.indices) is None:
+        return []
+    figures = (
+        f"Peak VO2 {number(peak.vo2_l_min, 2)} L/min",
+        peak.vo2_ml_kg_min and f"{peak.vo2_ml_kg_min:.1f} mL/kg/min",
+        peak.rer and f"RER {peak.rer:.2f}",
+        indices.ve_vco2_slope and f"VE/VCO2 slope {indices.ve_vco2_slope:.1f}",
+        indices.oscillation and "oscillatory ventilation",
+    )
+    return [", ".join(each for each in figures if isinstance(each, str)), *_on_prediction(result)]
+
+
+def _on_prediction(result: Result) -> list[str]:
+    if result.peak is None or result.peak.vo2_pct_predicted is None:
+        return []
+    vt1 = f", and VT1 {result.vt1.vo2_pct_predicted:.0f} %," if result.vt1.vo2_pct_predicted else ""
+    return [f"Peak VO2 is {result.peak.vo2_pct_predicted:.0f} %{vt1} of the predicted peak"]
 
 
 def _on_load(result: Result) -> list[str]:

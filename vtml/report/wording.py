@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import islice
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from vtml.selector.signs import Sign
 
 _ALGORITHMS = {
     "beaver": "Beaver",
@@ -13,6 +17,7 @@ _ALGORITHMS = {
     "jones_molitoris": "Jones-Molitoris",
     "kim_changepoint": "Kim change point",
     "kim_mean": "Kim mean of two",
+    "kim_visual": "Kim visual",
     "nishijima_exp": "Nishijima exponential",
     "orr": "Orr",
     "rer_0_95": "RER 0.95",
@@ -79,3 +84,14 @@ def heaviest(weights: dict[str, float], count: int = 3) -> str:
 def printable(text: str) -> str:
     """Keep control characters in a file's name from acting on the terminal."""
     return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def signs(threshold: str, listed: Sequence[Sign]) -> str:
+    """Those that the test lacks the channels for are left out."""
+    groups = (("met", True), ("not met", False))
+    said = ((word, [f"{s.name} ({s.evidence})" for s in listed if s.met is state]) for word, state in groups)
+    return (
+        f"Signs of {threshold.upper()} "
+        + ("; ".join(f"{w}: {', '.join(s)}" for w, s in said if s) or "cannot be judged")
+        + "."
+    )

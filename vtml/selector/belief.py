@@ -6,17 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vtml.recording import Floats
-from vtml.selector.features import Features
-from vtml.selector.manifest import LabConvention
+from vtml.recording import Floats, Threshold
+from vtml.selector.features import CURVES, Features
+from vtml.selector.manifest import LabConvention, Manifest
 
 # Raising trust to a power concentrates the weight on the best-trusted candidates.
 _TRUST_POWER = 3
 _CANDIDATE_WIDTH = 0.018
-_LEARNER_SHARES = np.array([0.6, 0.15, 0.25])
 _CENTRAL = np.linspace(0.3, 0.7, 5)
 # No single stray candidate may drag an adapted estimate further than this.
 _LONGEST_PULL = 0.25
+_PLAINLY_REACHED = 0.95
+_TYPICAL_LEVEL = 0.75
+_VE_VO2_CHANGES = {
+    1: ("ve_vo2.change_before_4", "ve_vo2.change_after_4"),
+    2: ("ve_vo2.change_before_60_s", "ve_vo2.change_after_60_s"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,59 +39,123 @@ class Outputs:
     resemblance: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True)
+class Doubts:
+    """What may make an error large. Calibration weighs their logarithms."""
+
+    spread: float
+    candidate_scatter: float
+    learner_disagreement: float
+    # Where VE/VO2 is still flat, one moment looks much like the next.
+    flatness: float
+    room_above: float
+    level_range: float
+    peak_vo2: float
+    # How little even the best candidate is trusted.
+    distrust: float
+    rer: float
+    gap_between_thresholds: float = 0.0
+
+    def logarithms(self) -> dict[str, float]:
+        return {name: float(np.log(value + 0.02)) for name, value in vars(self).items()}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Belief:
-    """A threshold as a level (see `Progress`). `doubts` are measures of uncertainty that calibration weighs."""
+    """A threshold as a level (see `Progress`). `past` is the chance that it lies before each of `past_levels`."""
 
     level: float
     level_by_source: Floats
+    past_levels: Floats
+    past: Floats
     reached: float
     weights: Floats
-    doubts: Floats
+    doubts: Doubts
 
 
-def pool(features: Features, outputs: Outputs) -> Belief:
-    levels, found = features.levels, np.isfinite(features.candidate_levels)
+@dataclass(frozen=True, eq=False)
+class PullTerms:
+    """What a lab's convention can lean on: the way to each candidate, to each source's answer, and to fixed points."""
+
+    to_candidates: Floats
+    to_sources: Floats
+    to_fixed_points: Floats
+
+    @staticmethod
+    def of(features: Features, belief: Belief) -> PullTerms:
+        to_candidates = np.clip(features.candidate_levels - belief.level, -_LONGEST_PULL, _LONGEST_PULL)
+        fixed_points = np.array([_TYPICAL_LEVEL, features.levels[len(features.time_s) // 2]])
+        return PullTerms(
+            np.nan_to_num(to_candidates), belief.level_by_source - belief.level, fixed_points - belief.level
+        )
+
+    def shift(self, convention: LabConvention) -> float:
+        return float(
+            convention.offset
+            + self.to_candidates @ convention.pulls
+            + self.to_sources @ convention.source_pulls
+            + self.to_fixed_points @ convention.fixed_point_pulls
+        )
+
+
+def pool(features: Features, outputs: dict[Threshold, Outputs], manifest: Manifest) -> dict[Threshold, Belief]:
+    beliefs = {threshold: _pool_one(features, each, manifest) for threshold, each in outputs.items()}
+    gap = max(beliefs["vt2"].level - beliefs["vt1"].level, 0)
+    # The learners judge by the test's last moments, in which VE/VCO2 may sag.
+    least_reached = _PLAINLY_REACHED if features.sign_curves.is_plainly_past_vt2 else 0
+    return {
+        threshold: replace(
+            each, reached=max(each.reached, least_reached), doubts=replace(each.doubts, gap_between_thresholds=gap)
+        )
+        for threshold, each in beliefs.items()
+    }
+
+
+def _pool_one(features: Features, outputs: Outputs, manifest: Manifest) -> Belief:
+    levels, found, shares = features.levels, np.isfinite(features.candidate_levels), manifest.learner_shares
     candidates = np.where(found, features.candidate_levels, 0.0)
     trust = np.where(found, np.clip(outputs.trust, 1e-3, 1) ** _TRUST_POWER, 0.0)
     trust /= np.maximum(trust.sum(axis=1, keepdims=True), 1e-300)
     past_candidates = trust @ (0.5 + 0.5 * np.tanh((levels - candidates[:, None]) / (2 * _CANDIDATE_WIDTH)))
     # Sorting makes each learner's curve a distribution function without favouring either end.
     learners = np.sort([outputs.past_trees, outputs.past_linear, past_candidates], axis=2)
-    by_source = np.tensordot(_LEARNER_SHARES, learners, axes=1)
+    by_source = np.tensordot([shares.trees, shares.linear, shares.candidates], learners, axes=1)
     past, weights = outputs.resemblance @ by_source, outputs.resemblance @ trust
     level, *level_by_source = (float(np.interp(_CENTRAL, each, levels).mean()) for each in (past, *by_source))
     low, high = np.interp([0.1, 0.9], past, levels)
-    steepness = features.column("ve_vo2.change_before_4") + features.column("ve_vo2.change_after_4")
-    doubts = [
-        high - low,
-        weights @ np.abs(candidates - level),
-        np.std([np.interp(0.5, each, levels) for each in outputs.resemblance @ learners]),
-        # Where VE/VO2 is still flat, one moment looks much like the next.
-        0.1 * np.exp(-np.clip(np.interp(level, levels, steepness), -1, 1)),
-        1 - level,
-        1 - levels[0],
-        features.progress.peak_vo2_l_min,
-    ]
-    return Belief(level, np.array(level_by_source), outputs.reached, weights, np.log(np.array(doubts) + 0.02))
-
-
-def pull_terms(features: Features, belief: Belief) -> tuple[Floats, Floats, Floats]:
-    """What a lab's convention can lean on: the way to each candidate, to each source's answer, and to fixed points."""
-    to_candidates = np.nan_to_num(np.clip(features.candidate_levels - belief.level, -_LONGEST_PULL, _LONGEST_PULL))
-    fixed_points = np.array([0.75, features.levels[len(features.time_s) // 2]])
-    return to_candidates, belief.level_by_source - belief.level, fixed_points - belief.level
+    before, after = map(features.column, _VE_VO2_CHANGES[manifest.learners_version])
+    doubts = Doubts(
+        spread=high - low,
+        candidate_scatter=float(weights @ np.abs(candidates - level)),
+        learner_disagreement=float(np.std([np.interp(0.5, each, levels) for each in outputs.resemblance @ learners])),
+        flatness=0.1 * np.exp(-np.clip(np.interp(level, levels, before + after), -1, 1)),
+        room_above=1 - level,
+        level_range=1 - levels[0],
+        peak_vo2=features.progress.peak_vo2_l_min,
+        distrust=1 - float(np.clip(np.where(found, outputs.resemblance @ outputs.trust, 0).max(), 0, 0.9)),
+        rer=1 + CURVES["rer"].change * float(np.interp(level, levels, features.column("rer.level"))),
+    )
+    return Belief(
+        level=level,
+        level_by_source=np.array(level_by_source),
+        past_levels=levels,
+        past=past,
+        reached=outputs.reached,
+        weights=weights,
+        doubts=doubts,
+    )
 
 
 def follow_convention(features: Features, belief: Belief, convention: LabConvention) -> Belief:
-    pulls = [*convention.pulls, *convention.source_pulls, *convention.fixed_point_pulls]
-    shift = convention.offset + np.concatenate(pull_terms(features, belief)) @ pulls
+    shift = PullTerms.of(features, belief).shift(convention)
+    level = float(np.clip(belief.level + shift, features.levels[0], features.levels[-1]))
     pulled = np.where(np.isfinite(features.candidate_levels), np.maximum(convention.pulls, 0), 0)
     weights = max(1 - pulled.sum(), 0) * belief.weights + pulled
     odds = belief.reached * np.exp(convention.reached_log_odds)
     return replace(
         belief,
-        level=float(np.clip(belief.level + shift, features.levels[0], features.levels[-1])),
+        level=level,
+        past_levels=belief.past_levels + level - belief.level,
         reached=float(odds / (odds + 1 - belief.reached)),
         weights=weights / max(weights.sum(), 1e-300),
     )

@@ -32,9 +32,7 @@ def ending_row(features: Features) -> Matrix:
 
 
 def summary_row(features: Features) -> Matrix:
-    """The curves' shape on average, early on, and at the end."""
-    shape = features.shape_values
-    return np.concatenate([shape.mean(axis=0), shape[2], shape[-1]])[None]
+    return features.summary.reshape(1, -1)
 
 
 def model_inputs(features: Features, conventions: int) -> dict[str, Matrix]:

@@ -3,19 +3,38 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from vtml.errors import ModelError
 from vtml.recording import THRESHOLDS, Threshold
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = "vtml"
+# Format 1 knew its measures of doubt by their place.
+_FIRST_DOUBTS = (
+    "spread",
+    "candidate_scatter",
+    "learner_disagreement",
+    "flatness",
+    "room_above",
+    "level_range",
+    "peak_vo2",
+)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class LearnerShares:
+    """Each learner's part in the pooled belief."""
+
+    trees: float
+    linear: float
+    candidates: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class LabConvention:
-    """How a lab's ratings differ from the base model: a shift, and pulls (see `pull_terms`)."""
+    """How a lab's ratings differ from the base model: a shift, and pulls (see `PullTerms`)."""
 
     offset: float
     pulls: list[float]
@@ -24,33 +43,36 @@ class LabConvention:
     reached_log_odds: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Calibration:
     """Turns the model's own doubt into an expected error, and that into an interval and a confidence.
 
-    `score_quantiles` are evenly spaced quantiles of |error| / expected error on tests left out of the fit.
+    `score_quantiles` are evenly spaced quantiles of |error in VO2| / expected error on tests left out of the fit.
+    `interval_score` is the conformal quantile of the same with errors in level.
     `lab_error` allows for a lab whose convention is not known; adapting to that lab shrinks it.
     """
 
-    doubt_intercept: float
-    doubt_weights: list[float]
-    lab_error: float
-    score_quantiles: list[float]
-    interval_score: float
-    min_confidence: float
-    min_reached: float
+    doubt_intercept: float = 0.0
+    doubt_weights: dict[str, float] = field(default_factory=dict)
+    lab_error: float = 0.0
+    score_quantiles: list[float] = field(default_factory=list)
+    interval_score: float = 0.0
+    min_reached: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Manifest:
     """`sources` are those whose conventions the learners know.
 
+    `learners_version` is the format in which the learners were trained, which decides how their features are made.
     `fitted_tests` are fingerprints of the data, kept so that models are compared on tests that neither saw.
     """
 
     features: tuple[str, ...]
     detectors: tuple[str, ...]
     sources: tuple[str, ...]
+    learners_version: int
+    learner_shares: LearnerShares
     base_calibration: dict[Threshold, Calibration]
     lab_calibration: dict[Threshold, Calibration]
     convention: dict[Threshold, LabConvention]
@@ -68,22 +90,33 @@ class Manifest:
     def from_json(text: str) -> Manifest:
         try:
             stored = json.loads(text)
-            if (version := stored["format_version"]) != FORMAT_VERSION:
+            if (version := stored["format_version"]) not in range(1, FORMAT_VERSION + 1):
                 raise ModelError(
-                    f"The model has format version {version}, and this vtml reads version {FORMAT_VERSION}. "
+                    f"The model has format version {version}, and this vtml reads versions up to {FORMAT_VERSION}. "
                     "Upgrade vtml, or train the model again."
                 )
+            stored = _from_first_format(stored) if version == 1 else stored
             low_l_min, high_l_min = stored["peak_vo2_range_l_min"]
             return Manifest(
-                tuple(stored["features"]),
-                tuple(stored["detectors"]),
-                tuple(stored["sources"]),
-                {name: Calibration(**stored["base_calibration"][name]) for name in THRESHOLDS},
-                {name: Calibration(**fields) for name, fields in stored["lab_calibration"].items()},
-                {name: LabConvention(**fields) for name, fields in stored["convention"].items()},
-                (low_l_min, high_l_min),
-                stored["provenance"],
-                tuple(stored["fitted_tests"]),
+                features=tuple(stored["features"]),
+                detectors=tuple(stored["detectors"]),
+                sources=tuple(stored["sources"]),
+                learners_version=stored["learners_version"],
+                learner_shares=LearnerShares(**stored["learner_shares"]),
+                base_calibration={name: Calibration(**stored["base_calibration"][name]) for name in THRESHOLDS},
+                lab_calibration={name: Calibration(**fields) for name, fields in stored["lab_calibration"].items()},
+                convention={name: LabConvention(**fields) for name, fields in stored["convention"].items()},
+                peak_vo2_range_l_min=(low_l_min, high_l_min),
+                provenance=stored["provenance"],
+                fitted_tests=tuple(stored["fitted_tests"]),
             )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ModelError(f"The model's description is damaged ({error!r}). Copy or train it again.") from error
+
+
+def _from_first_format(stored: dict[str, Any]) -> dict[str, Any]:
+    for calibration in (*stored["base_calibration"].values(), *stored["lab_calibration"].values()):
+        calibration["doubt_weights"] = dict(zip(_FIRST_DOUBTS, calibration["doubt_weights"], strict=True))
+        # A quota of results for review, for each threshold. One cut-off now serves both.
+        del calibration["min_confidence"]
+    return stored | {"learners_version": 1, "learner_shares": {"trees": 0.6, "linear": 0.15, "candidates": 0.25}}

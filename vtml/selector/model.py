@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from vtml.bundled import SHIPPED_MODEL
+from vtml.detectors import DETECTORS
 from vtml.errors import ModelError
 from vtml.files import write_atomically
 from vtml.recording import THRESHOLDS, Threshold
+from vtml.selector.analysis import known_features
 from vtml.selector.belief import Belief, Outputs, pool
-from vtml.selector.features import Features, feature_names
+from vtml.selector.features import Features
 from vtml.selector.inputs import model_inputs
 from vtml.selector.manifest import METADATA_KEY, Manifest
 
@@ -42,13 +44,14 @@ class Model:
         self.content = content
         self.version = hashlib.sha256(content).hexdigest()[:12]
         self.manifest = Manifest.from_json(described)
-        if unknown := sorted({*self.manifest.features, *self.manifest.detectors} - set(feature_names())):
+        known = {*known_features(self.manifest.learners_version), *DETECTORS}
+        if unknown := sorted({*self.manifest.features, *self.manifest.detectors} - known):
             raise ModelError(
                 f"The model needs features that this vtml does not compute ({', '.join(unknown[:3])}). "
                 "Upgrade vtml, or train the model again."
             )
         widths = {each.name: each.shape[-1] for each in self._session.get_inputs()}
-        if widths.get("ending") != len(self.manifest.features) - len(self.manifest.detectors):
+        if widths.get("ending") != len(set(self.manifest.features) - set(self.manifest.detectors)):
             raise ModelError("The model's feature list does not match its inputs. Train the model again.")
 
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
@@ -75,7 +78,7 @@ class Model:
 
     def base_beliefs(self, features: Features) -> dict[Threshold, Belief]:
         """The beliefs before any lab's convention is applied."""
-        return {threshold: pool(features, outputs) for threshold, outputs in self.outputs(features).items()}
+        return pool(features, self.outputs(features), self.manifest)
 
 
 def load_model(path: str | os.PathLike[str] | None = None) -> Model:

@@ -10,8 +10,12 @@ from pydantic import BaseModel, Field, field_validator
 
 from vtml.measurements.peak import PEAK_WINDOWS_S
 from vtml.prepare import Phase, PrepareOptions
-from vtml.recording import Person, Threshold
+from vtml.recording import Person, Recording, Threshold
 from vtml.result import DEFAULT_PEAK_WINDOW_S, FORMAT_VERSION, Finding, Result
+from vtml.scoring import score
+from vtml.selector.decision import TOLERANCES_L_MIN
+from vtml.selector.model import Model
+from vtml.verdict import Verdict
 from vtml.workbench.shapes import ONE_LINE, Averaging, Input, Problem
 
 MAX_ID = 2**31 - 1
@@ -99,7 +103,14 @@ class Estimate(BaseModel):
     hr_bpm: float | None = None
 
 
-class ScoringOptions(Input):
+class Bargain(Input):
+    min_confidence: float | None = Field(default=None, ge=0, le=1, description="The least confidence of an ok result.")
+    tolerance_l_min: float | None = Field(
+        default=None, ge=TOLERANCES_L_MIN[0], le=TOLERANCES_L_MIN[1], description="How near an expert's VO2 agrees."
+    )
+
+
+class ScoringOptions(Bargain):
     start_s: Seconds | None = Field(
         default=None, description="The start of the incremental phase, found by itself if left out."
     )
@@ -120,15 +131,28 @@ class ScoringOptions(Input):
     def window_s(self) -> float:
         return self.peak_window_s or DEFAULT_PEAK_WINDOW_S
 
+    def score(self, recording: Recording, model: Model, rules: Bargain, verdict: Verdict | None = None) -> Result:
+        """What these options leave open of the bargain is as the study's `rules` have it."""
+        return score(
+            recording,
+            model=model,
+            prepare_options=self.phase,
+            peak_window_s=self.window_s,
+            min_confidence=rules.min_confidence if self.min_confidence is None else self.min_confidence,
+            tolerance_l_min=self.tolerance_l_min or rules.tolerance_l_min,
+            verdict=verdict,
+        )
+
 
 class PersonDetails(Input):
     sex: Literal["female", "male"] | None = None
     age_y: float | None = Field(default=None, ge=1, le=120)
     mass_kg: float | None = Field(default=None, ge=5, le=500)
+    height_cm: float | None = Field(default=None, ge=50, le=250)
 
     @property
     def person(self) -> Person:
-        return Person(self.sex, self.age_y, self.mass_kg)
+        return Person(self.sex, self.age_y, self.mass_kg, self.height_cm)
 
 
 class Labels(Input):
@@ -244,7 +268,7 @@ class Agreement(BaseModel):
     models: list[ModelAgreement] = Field(description="Each model against the final values. Empty for a rater.")
 
 
-class Study(Input):
+class Study(Bargain):
     """The rules of review.
 
     Two marks agree if they are within max_share_of_peak, and also within max_power_w or max_share of their mean.

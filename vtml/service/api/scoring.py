@@ -14,7 +14,6 @@ from vtml.errors import OptionError, VtmlError
 from vtml.readers import ReadOptions, read, read_each
 from vtml.recording import Recording
 from vtml.report.wording import printable
-from vtml.scoring import score
 from vtml.service.api.access import ALL_BUT_RATERS, Caller, Service, new_router
 from vtml.service.api.failures import explain
 from vtml.service.api.uploads import File, ReadingQuery, described_body, received
@@ -28,10 +27,11 @@ from vtml.service.shapes import (
     PersonDetails,
     ResultDocument,
     ScoringOptions,
+    Study,
     TestChange,
     Upload,
 )
-from vtml.service.storage import editing, tests
+from vtml.service.storage import editing, study, tests
 from vtml.service.storage.packing import de_identified
 from vtml.verdict import Verdict
 
@@ -57,7 +57,7 @@ async def score_test(
     request: Request, service: Service, caller: Caller, query: Annotated[ScoreQuery, Query()]
 ) -> Response:
     """Score one test with the champion. Nothing is stored."""
-    options, phase = query.read_options(), query.phase
+    options = query.read_options()
     has_marks = query.vt1 is not None or query.vt2 is not None
     verdict = Verdict(vt1=query.vt1, vt2=query.vt2, by=query.by or caller.name) if has_marks else None
     sent = await received(request, options)
@@ -66,13 +66,7 @@ async def score_test(
 
     def work() -> Response:
         recording = sent if isinstance(sent, Recording) else read(sent[0].content, options, name=sent[0].name)
-        result = score(
-            recording.of(query.person),
-            model=service.champion.current(),
-            prepare_options=phase,
-            peak_window_s=query.window_s,
-            verdict=verdict,
-        )
+        result = query.score(recording.of(query.person), service.champion.current(), _rules(service), verdict)
         service.metrics.count_result(result)
         # Several times as quick as the standard library with so many numbers.
         return Response(to_json(result.to_dict()), media_type="application/json")
@@ -96,6 +90,11 @@ async def store_tests(
     return Items(items=uploads)
 
 
+def _rules(service: Context) -> Study:
+    with service.database.reading() as connection:
+        return study.current(connection)
+
+
 def _read(file: File, options: ReadOptions) -> list[tuple[str, Recording | VtmlError]]:
     try:
         found = read_each(file.content, options, name=file.name)
@@ -110,7 +109,7 @@ def _store(service: Context, caller: Account, query: StoreQuery, name: str, foun
     model, change = service.champion.current(), query.as_change(name)
     recording = found.of(query.person)
     try:
-        result = score(de_identified(recording), model=model, prepare_options=query.phase, peak_window_s=query.window_s)
+        result = query.score(de_identified(recording), model, _rules(service))
     except Exception as error:
         if not isinstance(error, VtmlError):
             logging.getLogger("vtml").exception("Scoring failed")

@@ -13,23 +13,22 @@ from vtml.errors import VtmlError
 from vtml.ratings.dataset import fingerprint
 from vtml.recording import Recording
 from vtml.result import Result
-from vtml.scoring import score
 from vtml.selector.model import Model
 from vtml.service.errors import Forbidden, NotFound
-from vtml.service.shapes import Account, EarlierResult, ScoringOptions, StoredTest, TestChange
-from vtml.service.storage import audit, finals, packing, queue, tests
+from vtml.service.shapes import Account, Bargain, EarlierResult, ScoringOptions, StoredTest, TestChange
+from vtml.service.storage import audit, finals, packing, queue, study, tests
 from vtml.service.storage.tables import earlier_results, test_contents
 from vtml.verdict import Verdict, apply_verdict
 
 _LABELS = ("name", "source", "subject_id", "tested_on")
-_OF_PERSON = ("sex", "age_y", "mass_kg")
+_OF_PERSON = ("sex", "age_y", "mass_kg", "height_cm")
 _OF_PHASE = ("start_s", "end_s", "part")
 # The first release kept the reader's notes only in the result, mixed with these.
 _NOTE_OF_PREPARATION = re.compile(r"Deep dips of VO2|Part \d+ of \d+|\w+ was not used: (only|it does not)")
 
 
 def edit(connection: sa.Connection, editor: Account, test: StoredTest, change: TestChange, model: Model) -> list[str]:
-    """Return the names of what changed. Another phase is scored by `model`; all else leaves the model's marks."""
+    """Return the names of what changed. Another phase or bargain is scored by `model`; the rest keeps the marks."""
     recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
     before = test.model_dump(mode="json") | vars(recording.person) | test.options.model_dump()
     given = {
@@ -49,8 +48,8 @@ def edit(connection: sa.Connection, editor: Account, test: StoredTest, change: T
     tests.update(connection, test, **only(*_LABELS), options=options.model_dump())
     test = test.model_copy(update={"options": options})
     recording = replace(recording, person=replace(recording.person, **only(*_OF_PERSON)))
-    if only(*_OF_PHASE):
-        rescore(connection, editor.name, test, model, recording, moves_final=True)
+    if only(*_OF_PHASE, *Bargain.model_fields):
+        rescore(connection, editor.name, test, model, recording, moves_final=bool(only(*_OF_PHASE)))
     elif only(*_OF_PERSON, "peak_window_s"):
         result = replace(result, peak=result.peak and replace(result.peak, window_s=options.window_s))
         _replace(connection, editor.name, test, recording, apply_verdict(recording, result, Verdict()))
@@ -71,7 +70,7 @@ def rescore(
     recording, earlier = recording or tests.recording_of(connection, test), tests.result_of(connection, test)
     notes = recording.notes or tuple(note for note in earlier.notes if not _NOTE_OF_PREPARATION.match(note))
     recording = replace(recording, notes=notes)
-    result = score(recording, model=model, prepare_options=test.options.phase, peak_window_s=test.options.window_s)
+    result = test.options.score(recording, model, study.current(connection))
     if moves_final and test.final and result.phase:
         test = test.model_copy(update={"final_phase": result.phase})
         finals.measure(connection, test, recording, result)

@@ -15,4 +15,6 @@ def current(connection: sa.Connection) -> Study:
 
 def change(connection: sa.Connection, actor: str, rules: Study) -> None:
     connection.execute(studies.insert().values(rules=rules.model_dump()))
-    audit.record(connection, actor, "changed rules", ", ".join(f"{name} {value:g}" for name, value in rules))
+    audit.record(
+        connection, actor, "changed rules", ", ".join(f"{name} {value:g}" for name, value in rules if value is not None)
+    )

@@ -6,6 +6,7 @@ import { clamp, extent, fitLine, interpolate, linear } from "./scales.js";
 const MARGIN = { left: 40, top: 16, bottom: 34 };
 const STYLES = ["first", "second"];
 const LOADS = ["power_w", "speed_km_h", "grade_pct"];
+const HILL_PX = 26;
 const LABEL_ROW_PX = 15;
 
 const text = (x, y, anchor, content) => svg("text", { x, y, "text-anchor": anchor }, content);
@@ -49,8 +50,8 @@ export class Panel {
     return this.layout.x === "time_s" ? value : interpolate(value, trend[this.layout.x], trend.time_s);
   }
 
-  // `spanS` is the part of the test that is in view.
-  draw(spanS) {
+  // `spanS` is the part of the test that is in view. `distributions` say where the model expects marks.
+  draw(spanS, distributions) {
     const { layout, curves } = this;
     const { width, height } = this.canvas.getBoundingClientRect();
     const [left, right, top] = [MARGIN.left, width - (layout.right ? 38 : 18), MARGIN.top];
@@ -77,6 +78,11 @@ export class Panel {
 
     // A nested svg clips what falls outside the axes.
     const inside = svg("svg", { ...this.box, viewBox: Object.values(this.box).join(" ") });
+    for (const { threshold, start_s: startS, end_s: endS, chances } of isByTime ? distributions : []) {
+      const [binS, highest] = [(endS - startS) / chances.length, Math.max(...chances)];
+      const hill = chances.map((chance, bin) => [this.x(startS + binS * (bin + 0.5)), bottom - (HILL_PX * chance) / highest]);
+      inside.append(svg("polygon", { class: `hill ${threshold}`, points: [[hill[0][0], bottom], ...hill, [hill.at(-1)[0], bottom]] }));
+    }
     if (layout.diagonal) {
       const [y1, y2] = [left, right].map((px) => this.y(this.x.invert(px)));
       inside.append(svg("line", { class: "guide", x1: left, x2: right, y1, y2 }));

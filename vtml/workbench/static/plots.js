@@ -19,6 +19,7 @@ export class LinkedPlots {
       timeS: Number(dataset.timeS),
       source: dataset.reference === "final" && !editor ? undefined : dataset.reference,
     }));
+    this.distributions = [...document.querySelectorAll("[data-distribution]")].map(({ dataset }) => JSON.parse(dataset.distribution));
     this.averaging.value = localStorage.getItem("averaging") ?? this.averaging.value;
     this.averaging.addEventListener("change", () => showingProblems(() => this.load()));
     for (const button of document.querySelectorAll("[data-zoom]")) {
@@ -68,7 +69,7 @@ export class LinkedPlots {
   }
 
   draw() {
-    for (const panel of this.panels) panel.draw(this.viewS ?? this.markableS);
+    for (const panel of this.panels) panel.draw(this.viewS ?? this.markableS, this.distributions);
     this.show(this.marks);
   }
 

@@ -4,7 +4,7 @@ import { call, showingProblems } from "./api.js";
 import { seconds } from "./scales.js";
 
 function valueOf({ value, dataset: { scale, kind } }) {
-  if (scale) return value / scale;
+  if (scale) return value === "" ? null : value / scale;
   return kind === "number" ? Number(value) : kind === "clock" ? seconds(value) : value;
 }
 
