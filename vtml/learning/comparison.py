@@ -43,6 +43,11 @@ class Comparison:
     challenger_wins: bool
     verdict: str
 
+    @property
+    def metrics(self) -> dict[str, float]:
+        names = ("tests", "challenger_ml_min", "champion_ml_min", "challenger_wins")
+        return {f"comparison_{name}": float(value) for name in names if (value := getattr(self, name)) is not None}
+
 
 def paired_table(examples: Sequence[Example], results: Sequence[Result], *, detectors: bool = False) -> pd.DataFrame:
     """Return a row per rated threshold and method. No rating is left out for being implausible.

@@ -71,11 +71,7 @@ class Registry:
 
     def record(self, run: Run, *, promote: bool = True) -> int:
         """Log the run and register its model; return its number. It becomes champion only if it won its comparison."""
-        comparison = {
-            f"comparison_{name}": float(value)
-            for name, value in asdict(run.comparison).items()
-            if name != "verdict" and value is not None
-        }
+        comparison = run.comparison.metrics
         with self._run(run.method, run.settings, run.data_fingerprint, run.metrics | comparison) as (run_id, folder):
             run.model.save(folder / _MODEL_FILE)
             if run.table.error_ml_min.notna().any():

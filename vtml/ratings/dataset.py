@@ -36,6 +36,7 @@ TEST_COLUMNS = (
     "phase_end_s",
     "height_cm",
 )
+_OF_RATER = ("rater_bias", "rater_sd")
 RATING_COLUMNS = ("test_id", "rater", "threshold", *_VALUES, "indeterminate", "status", "blind", "comment")
 _NO_THRESHOLD = ("indeterminate", "not reached", "not_reached")
 _YES, _NO = ("1", "1.0", "true", "yes", "y", "x"), ("", "0", "0.0", "false", "no", "n")
@@ -47,7 +48,8 @@ class Rating:
     """One rater's mark for one threshold, in time, VO2 or power (the first given counts), or "indeterminate".
 
     `not_reached` gives the reason for an "indeterminate". `blind` says whether the rater had seen no other answer,
-    where that is known.
+    where that is known. `rater_bias` and `rater_sd` are what was measured of the rater on reference tests and repeats,
+    as levels (about shares of peak VO2).
     """
 
     rater: str
@@ -60,6 +62,8 @@ class Rating:
     not_reached: bool = field(default=False, repr=False, compare=False)
     blind: bool | None = field(default=None, repr=False)
     comment: str = field(default="", repr=False)
+    rater_bias: float | None = field(default=None, repr=False)
+    rater_sd: float | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -123,6 +127,7 @@ def row_of_test(test: RatedTest, file: str) -> dict[str, object]:
 def row_of_rating(test_id: str, rating: Rating) -> dict[str, object]:
     return {
         **{name: getattr(rating, name) for name in ("rater", "threshold", *_VALUES, "comment")},
+        **{name: value for name in _OF_RATER if (value := getattr(rating, name)) is not None},
         "test_id": test_id,
         "indeterminate": "true" if rating.indeterminate else "",
         "status": "not reached" if rating.not_reached else "",
@@ -219,7 +224,10 @@ def _rating(place: str, row: Mapping[str, str]) -> Rating:
         raise DatasetError(f"{place}: indeterminate is {mark!r}. Write true, or leave it empty.")
     seen = row.get("blind", "").lower()
     blind = True if seen in _YES else False if seen and seen in _NO else None
-    rating = Rating(row["rater"], threshold, blind=blind, comment=row.get("comment", ""))
+    bias, sd = (_number(place, row, name) for name in _OF_RATER)
+    if abs(bias or 0) > 1 or (sd is not None and not 0 < sd <= 1):
+        raise DatasetError(f"{place}: rater_bias and rater_sd are shares of peak VO2, such as 0.04. Correct them.")
+    rating = Rating(row["rater"], threshold, blind=blind, comment=row.get("comment", ""), rater_bias=bias, rater_sd=sd)
     words = {mark, *(row.get(name, "").lower() for name in (*_VALUES, "status"))}.intersection(_NO_THRESHOLD)
     if mark in _YES or words:
         return replace(rating, indeterminate=True, not_reached=bool(words - {"indeterminate"}))

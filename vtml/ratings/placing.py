@@ -25,6 +25,8 @@ class PlacedRating:
     vo2_l_min: float | None = None
     power_w: float | None = None
     problem: str | None = None
+    rater_bias: float | None = None
+    rater_sd: float | None = None
 
 
 def place_ratings(test: RatedTest, prepared: PreparedTest | None) -> list[PlacedRating]:
@@ -41,6 +43,7 @@ def place_ratings(test: RatedTest, prepared: PreparedTest | None) -> list[Placed
 
 def _place(test: RatedTest, rating: Rating, prepared: PreparedTest | None) -> PlacedRating:
     placed = PlacedRating(test.test_id, rating.rater, rating.threshold, rating.indeterminate, rating.time_s)
+    placed = replace(placed, rater_bias=rating.rater_bias, rater_sd=rating.rater_sd)
     if rating.indeterminate:
         return placed
     if prepared is None:

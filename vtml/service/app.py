@@ -12,18 +12,35 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import vtml
-from vtml.service.api import administration, exports, models, monitoring, reports, review, scoring, sessions, tests
+from vtml.service.api import (
+    administration,
+    crowd,
+    exports,
+    imports,
+    models,
+    monitoring,
+    reports,
+    review,
+    scoring,
+    sessions,
+    tests,
+)
 from vtml.service.api.access import SECURITY_SCHEMES
 from vtml.service.api.failures import handle_failures
 from vtml.service.context import Context
 from vtml.service.deployment import Deployment
 from vtml.service.metrics import Metrics
+from vtml.service.pages import crowd as crowd_pages
+from vtml.service.pages import imports as import_pages
 from vtml.service.pages import routes
 from vtml.workbench.serving import PROTECTIVE_HEADERS, static_files
 
 ROUTERS = [
     part.router
-    for part in (scoring, tests, reports, review, exports, models, sessions, administration, monitoring, routes)
+    for part in (
+        *(scoring, tests, reports, review, crowd, imports, exports, models),
+        *(sessions, administration, monitoring, routes, crowd_pages, import_pages),
+    )
 ]
 
 

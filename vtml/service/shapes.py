@@ -285,6 +285,22 @@ class Letterhead(Input):
     lab: Label = Field(default="", description="The name that heads every report.")
 
 
+class ThresholdComparison(BaseModel):
+    """The difference is the challenger's error less the champion's; its limits hold 95 % and resample people."""
+
+    threshold: Threshold
+    ratings: Literal["all", "blind", "not blind"]
+    tests: int
+    challenger_ml_min: float
+    champion_ml_min: float
+    difference_low_ml_min: float | None
+    difference_high_ml_min: float | None
+    challenger_coverage_pct: float | None
+    champion_coverage_pct: float | None
+    challenger_flagged_pct: float
+    champion_flagged_pct: float
+
+
 class Comparison(BaseModel):
     champion_version: str
     tests: int
@@ -292,11 +308,12 @@ class Comparison(BaseModel):
     champion_ml_min: float | None
     challenger_wins: bool
     verdict: str
+    thresholds: list[ThresholdComparison] = []
 
 
 class StoredModel(BaseModel):
     version: str
-    method: Literal["shipped", "adapt", "train"]
+    method: Literal["shipped", "adapt", "train", "upload"]
     is_champion: bool
     created_at: datetime | None = None
     rated_tests: int | None = None
@@ -311,6 +328,9 @@ class Models(Items[StoredModel]):
 
 class NewTraining(Input):
     method: Method = "adapt"
+    target: float | None = Field(
+        default=None, ge=0.5, le=0.99, description="With adapt: the share of ok results to be within the tolerance."
+    )
 
 
 class Training(BaseModel):
