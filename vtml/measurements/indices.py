@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from vtml.detectors import oues
@@ -102,7 +104,7 @@ def _plateau(test: PreparedTest) -> EffortCriterion:
     (earlier, earlier_error), (later, error) = (_slope(s.time_s / 60, 1000 * s["vo2_l_min"]) for s in (before, last))
     if earlier < 3 * earlier_error:
         return EffortCriterion(name, None, "VO2 was not rising before")
-    is_met = later < _PLATEAU_SHARE_OF_SLOPE * earlier and earlier - later > 3 * np.hypot(error, earlier_error)
+    is_met = later < _PLATEAU_SHARE_OF_SLOPE * earlier and earlier - later > 3 * math.hypot(error, earlier_error)
     return EffortCriterion(name, is_met, f"{later:+.0f} mL/min a minute in the last 90 s, after {earlier:+.0f}")
 
 
