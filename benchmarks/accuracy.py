@@ -1,18 +1,20 @@
 """Measure everything that docs/accuracy.md states, and print its tables.
 
-    python benchmarks/accuracy.py EVALUATION_FOLDER [--plot docs/images/adaptation.png]
+    python benchmarks/accuracy.py EVALUATION_FOLDER [--plot docs/images/adaptation.png] [--detectors CSV]
 
-The folder holds yardstick.py, corpus/{oxynet,lavoro,pe1262} and peers/. Every error, coverage and share of "ok"
-comes from that yardstick. oxynet is scored by models trained and calibrated without its fold; the two other labs by
-the shipped model.
+The folder holds yardstick.py, soundness.py, corpus/{oxynet,lavoro,pe1262}, unrated/ and peers/. Every error, coverage
+and share of "ok" comes from that yardstick. oxynet is scored by models trained and calibrated without its fold; the
+two other labs by the shipped model.
 """
 
 from __future__ import annotations
 
 import argparse
 import runpy
+import sys
 from collections.abc import Callable
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -22,13 +24,15 @@ from simulated_studies import kinetics, patients, raters
 import vtml
 from vtml.detectors import DETECTORS
 from vtml.learning import Settings, Workers
+from vtml.learning.adaptation import fit_to_lab
 from vtml.learning.examples import Example, assign_folds, make_examples
-from vtml.learning.fitting import fit_from_scratch, fit_to_lab
+from vtml.learning.fitting import fit_each_fold
 from vtml.learning.predictions import predict_out_of_fold, predict_times
 from vtml.ratings import load_datasets
 from vtml.recording import THRESHOLDS, Recording
 from vtml.report.colours import THRESHOLD_COLOURS
 from vtml.report.style import THRESHOLD_DASHES, label, new_figure
+from vtml.selector.decision import DEFAULT_MIN_CONFIDENCE, LOW_CONFIDENCE
 
 LABS = ("lavoro", "pe1262")
 SOURCES = ("oxynet-ramp", "oxynet-mixed", *LABS)
@@ -45,13 +49,8 @@ class Study:
         self.examples = {name: make_examples(load_datasets([path]), workers) for name, path in self.datasets.items()}
         self._errors = runpy.run_path(str(folder / "yardstick.py"))["errors"]
         self._errors.__globals__["neutral_vo2"] = cache(self._errors.__globals__["neutral_vo2"])
-        oxynet = self.examples["oxynet"]
-        folds = assign_folds(oxynet, SETTINGS.folds, SETTINGS.seed)
-        models = [
-            fit_from_scratch([e for e, own in zip(oxynet, folds, strict=True) if own != fold], SETTINGS, workers)[0]
-            for fold in range(SETTINGS.folds)
-        ]
-        self.pairs = [(example, models[fold]) for example, fold in zip(oxynet, folds, strict=True)]
+        fold_models = fit_each_fold(self.examples["oxynet"], SETTINGS, workers)
+        self.pairs = [(example, model) for model, left_out in fold_models for example in left_out]
         self.pairs += [(example, vtml.load_model()) for lab in LABS for example in self.examples[lab]]
 
     def score(self, alter: Callable[[Example], Recording]) -> list[vtml.Result]:
@@ -59,12 +58,17 @@ class Study:
 
     def errors(self, predictions: pd.DataFrame, names: tuple[str, ...] = ("oxynet", *LABS)) -> pd.DataFrame:
         rows = self._errors(predictions, [self.datasets[name] for name in names])
+        if "confidence" in predictions:
+            rows = rows.merge(predictions[["test_id", "threshold", "confidence", "tolerance_l_min", "reasons"]])
+            rows["within"] = rows.error.abs() <= 1000 * rows.tolerance_l_min
         return rows.assign(miss=rows.error.abs(), ok=rows.status.astype(object).eq("ok"))
 
 
 def frame(results: list[vtml.Result]) -> pd.DataFrame:
     table = pd.DataFrame([{"test_id": r.test_id, **vars(each)} for r in results for each in r.thresholds])
-    return table.astype(dict.fromkeys(("time_s", "low_s", "high_s", "vo2_l_min", "confidence"), float))
+    return table.astype(
+        dict.fromkeys(("time_s", "low_s", "high_s", "vo2_l_min", "confidence", "tolerance_l_min"), float)
+    )
 
 
 def both(rows: pd.DataFrame, measure: Callable[[pd.DataFrame], float], digits: int = 0) -> str:
@@ -92,9 +96,10 @@ def doubt(rows: pd.DataFrame) -> dict[str, str]:
     return {
         "Bias": both(rows, lambda part: part.error.mean()),
         "Coverage %": both(rows, lambda part: 100 * part.covered.mean()),
-        "Width, 10th centile": both(rows, lambda part: part.width.quantile(0.1)),
-        "Width, 90th": both(rows, lambda part: part.width.quantile(0.9)),
+        "Median width": both(rows, lambda part: part.width.median()),
         "`ok` %": both(rows, lambda part: 100 * part.ok.mean()),
+        "`ok`: confidence %": both(rows[rows.ok], lambda part: 100 * part.confidence.mean()),
+        "`ok`: within %": both(rows[rows.ok], lambda part: 100 * part.within.mean()),
         "Error flagged ÷ `ok`": both(rows, flagged_ratio, 2),
         "The same, pooled": f"{flagged_ratio(rows):.2f}",
     }
@@ -129,31 +134,51 @@ def shipped(study: Study, results: list[vtml.Result]) -> pd.DataFrame:
     show("Error", {"vtml": by_source(rows), **peers})
     groups = {"oxynet, out of fold": rows[rows.source.str.startswith("oxynet")], **dict(tuple(rows.groupby("source")))}
     show("Intervals and flags", {name: doubt(part) for name, part in (groups | {"All": rows}).items()})
-    answered = rows.merge(frame(results)[["test_id", "threshold", "confidence", "tolerance_l_min"]]).dropna(
-        subset="miss"
-    )
+    answered = rows.dropna(subset="miss")
     reliability = {
         f"{part.confidence.min():.2f} to {part.confidence.max():.2f}": {
             "Results": str(len(part)),
             "Mean confidence %": f"{100 * part.confidence.mean():.0f}",
-            "Within the tolerance %": f"{100 * (part.miss <= 1000 * part.tolerance_l_min).mean():.0f}",
+            "Within the tolerance %": f"{100 * part.within.mean():.0f}",
         }
         for _, part in answered.groupby(pd.qcut(answered.confidence, 4))
     }
     show("Confidence", reliability)
+    unflagged = rows.reasons.map(lambda reasons: all(each.startswith(LOW_CONFIDENCE) for each in reasons))
+    bargains = {}
+    for cut_off in (0.5, DEFAULT_MIN_CONFIDENCE, 0.75, 0.8, 0.85):
+        under = rows.assign(ok=unflagged & (rows.confidence >= cut_off))
+        bargains[f"{cut_off:g}"] = {name: doubt(under)[name] for name in ("`ok` %", "`ok`: within %")}
+    show("Cut-offs", bargains)
     return rows
 
 
-def detectors(study: Study, results: list[vtml.Result]) -> pd.DataFrame:
+def detectors(study: Study, results: list[vtml.Result], out: Path | None) -> pd.DataFrame:
     candidates = pd.DataFrame([{"test_id": r.test_id, **vars(each)} for r in results for each in r.candidates])
     rows = pd.concat(
         study.errors(candidates[candidates.detector == name]).query("threshold == @name[:3]").assign(detector=name)
         for name in DETECTORS
     )
     ranked = sorted(rows.groupby("detector"), key=lambda pair: (pair[0][:3], source_mean(pair[1])))
-    table = {f"`{name}`": {k: v.strip("-/ ") for k, v in by_source(part).items()} for name, part in ranked}
-    show("Each detector", table)
+    table = {name: {k: v.strip("-/ ") for k, v in by_source(part).items()} for name, part in ranked}
+    if out:
+        pd.DataFrame(table).T.to_csv(out, index_label="detector")
     return rows
+
+
+def soundness(folder: Path) -> None:
+    sys.path.insert(0, str(folder))
+    checks = runpy.run_path(str(folder / "soundness.py"))
+    shifts = checks["shifts"]([path for lab in LABS for path in sorted(folder.glob(f"corpus/{lab}/series/*.csv"))])
+    measures = {"Tests": "tests", "Mean shift": "mean", "95th centile": "p95"}
+    show(
+        "Steadiness",
+        {
+            change: {title: both(part, lambda p, name=name: p[name].mean()) for title, name in measures.items()}
+            for change, part in shifts.reset_index().groupby("change")
+        },
+    )
+    print("\nUnrated tests:", checks["evidence"](sorted(folder.glob("unrated/*/series/*.csv"))).sum().to_dict())
 
 
 def robustness(study: Study, whole: list[vtml.Result], rows: pd.DataFrame) -> None:
@@ -200,11 +225,12 @@ def robustness(study: Study, whole: list[vtml.Result], rows: pd.DataFrame) -> No
 
 
 def adaptation(study: Study, before: pd.DataFrame, classical: pd.DataFrame, plot: Path | None) -> None:
-    def fit(examples: list[Example]) -> vtml.Model:
-        return fit_to_lab(vtml.load_model(), examples, SETTINGS)
+    def out_of_fold(settings: Settings) -> pd.DataFrame:
+        fit = partial(fit_to_lab, vtml.load_model(), settings=settings)
+        results = [r for lab in LABS for r in predict_out_of_fold(fit, study.examples[lab], settings, predict_times)]
+        return study.errors(frame(results), LABS)
 
-    results = [r for lab in LABS for r in predict_out_of_fold(fit, study.examples[lab], SETTINGS, predict_times)]
-    after, before = study.errors(frame(results), LABS), before[before.source.isin(LABS)]
+    after, before = out_of_fold(SETTINGS), before[before.source.isin(LABS)]
     per_detector = classical[classical.source.isin(LABS)].groupby(["source", "threshold", "detector"]).miss
     best = per_detector.mean()[per_detector.count() >= 0.9 * per_detector.size()].sort_values().reset_index()
     best = best.drop_duplicates(["source", "threshold"])
@@ -216,18 +242,24 @@ def adaptation(study: Study, before: pd.DataFrame, classical: pd.DataFrame, plot
         {lab: doubt(part) for lab, part in [*after.groupby("source"), ("Both", after)]},
     )
 
+    promised = {
+        f"{lab}, `--target {100 * target:.0f}`": {name: doubt(part)[name] for name in ("`ok` %", "`ok`: within %")}
+        for target in (0.8, 0.9)
+        for lab, part in out_of_fold(replace(SETTINGS, target=target)).groupby("source")
+    }
+    show("With a target", promised)
+
     random, curves = np.random.default_rng(0), [before.assign(ratings=0)]
     for lab in LABS:
         examples = study.examples[lab]
-        for repeat in range(4):
+        for repeat in range(2):
             folds = np.array(assign_folds(examples, SETTINGS.folds, repeat))
             for size in SIZES:
                 results = []
                 for fold in range(SETTINGS.folds):
-                    model = fit([examples[i] for i in random.permutation(np.flatnonzero(folds != fold))[:size]])
-                    results += [
-                        vtml.score(examples[i].test.recording, model=model) for i in np.flatnonzero(folds == fold)
-                    ]
+                    given = [examples[i] for i in random.permutation(np.flatnonzero(folds != fold))[:size]]
+                    model = fit_to_lab(vtml.load_model(), given, SETTINGS)
+                    results += predict_times(model, [examples[i] for i in np.flatnonzero(folds == fold)])
                 curves.append(study.errors(frame(results), (lab,)).assign(ratings=size))
     curve = pd.concat(curves)
     show(
@@ -255,16 +287,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--plot", type=Path, help="where to save the plot of error against the number of ratings")
+    parser.add_argument("--detectors", type=Path, metavar="CSV", help="where to save each detector's error")
     arguments = parser.parse_args()
-    measure(Study(arguments.folder, Workers(-1)), arguments.plot)
+    measure(Study(arguments.folder, Workers(-1)), arguments.plot, arguments.detectors)
 
 
-def measure(study: Study, plot: Path | None) -> None:
+def measure(study: Study, plot: Path | None, detectors_csv: Path | None) -> None:
     print(f"Model {vtml.load_model().version}. Cells are VT1 / VT2; errors and widths are in mL O2/min.")
     results = study.score(lambda example: example.test.recording)
     rows = shipped(study, results)
+    soundness(study.folder)
     robustness(study, results, rows)
-    adaptation(study, rows, detectors(study, results), plot)
+    adaptation(study, rows, detectors(study, results, detectors_csv), plot)
     show("Simulated patients", patients())
     show("Simulated kinetics", kinetics())
     show("Simulated raters", raters())

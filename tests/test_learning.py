@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 from dataclasses import replace
 
@@ -13,8 +14,9 @@ from vtml.detectors import DETECTORS, detect
 from vtml.learning import Registry, Settings, Workers, adapt, evaluate, train
 from vtml.learning.augmentation import altered_copies
 from vtml.learning.examples import assign_folds, make_examples, with_targets
-from vtml.learning.export import export_model
+from vtml.learning.export import export_model, with_manifest
 from vtml.learning.learners import fit_learners
+from vtml.learning.promise import Outcome, choose_promise
 from vtml.prepare import prepare
 from vtml.ratings import Rating, load_datasets, save_dataset
 from vtml.selector.extraction import extract_features
@@ -156,6 +158,66 @@ def test_the_registry_from_the_command_line(cli, tmp_path):
     assert {"model.onnx", "doubt.png"} <= {each.path for each in client.list_artifacts(run.info.run_id)}
 
 
+def test_adapting_learns_that_a_lab_snaps_to_dips():
+    def at_nearest_dip(test):
+        time_s = vtml.score(test.recording).vt1.time_s + np.arange(-50.0, 50, 2)
+        short, long = (prepare(test.recording).averager.around(time_s, width_s)["ve_vo2"] for width_s in (20, 100))
+        return replace(test, ratings=(Rating("lab", "vt1", float(time_s[(short / long).argmin()])),))
+
+    tests = [at_nearest_dip(test) for test in rated(range(70))]
+    model = adapt(tests[:40], QUICK).model
+    pulls_only = {"vt1": replace(model.manifest.convention["vt1"], snap_share=0)}
+    assert error(model, tests[40:]) < 0.93 * error(
+        with_manifest(model, replace(model.manifest, convention=pulls_only)), tests[40:]
+    )
+
+
+def test_the_cut_off_is_the_lowest_that_keeps_the_promise():
+    def outcomes(confidence, hits, misses):
+        return [
+            Outcome(test_id=f"{confidence}-{n}", confidence=confidence, is_within=n < hits)
+            for n in range(hits + misses)
+        ]
+
+    # Each hit earns 0.1 and each miss costs 0.9, and two misses are held in reserve.
+    assert choose_promise(outcomes(0.8, 17, 0), 0.9, None).min_confidence == 1
+    assert choose_promise(outcomes(0.8, 18, 0), 0.9, None).min_confidence == 0.5
+    promise = choose_promise(outcomes(0.9, 27, 1) + outcomes(0.7, 8, 1) + outcomes(0, 3, 0), 0.9, None)
+    assert (promise.min_confidence, promise.tests, promise.tests_for_review) == (0.71, 40, 12)
+
+
+def test_a_target_is_kept_on_new_tests_or_said_to_be_out_of_reach(cli):
+    save_dataset(rated(range(60), shift=0.05, scatter=0.03), "lab")
+    out = cli("adapt", "lab", "--out", "m.onnx", "--target", 90, "--tolerance", 150)[1]
+    assert re.search(r"That leaves \d+ of 60 tests", out)
+    assert re.search(r"VT1 +all +60 +\d+ / \d+ +-\d+ \(-\d+ to -\d+\) +\d+ / \d+ +\d+ / \d+", out)
+    model = vtml.load_model("m.onnx")
+    evaluation = evaluate(rated(range(100, 180), shift=0.05, scatter=0.03), model=model)
+    assert evaluation.results[0].min_confidence == model.manifest.promise.min_confidence != 0.65
+    ok = evaluation.table.query("method == 'vtml' and status == 'ok'")
+    assert set(ok.tolerance_ml_min) == {150} and len(ok) > 20
+    assert (ok.error_ml_min.abs() <= 150).mean() >= 0.85
+    few = adapt(rated(range(6)), Settings(target=0.9))
+    assert "More ratings are needed" in few.notes[0]
+    assert vtml.score(vtml.example_path(), model=few.model).vt2.status == "review"
+    assert vtml.score(vtml.example_path(), model=few.model, min_confidence=0.5).vt2.status == "ok"
+    assert "--target belongs to adapting" in cli("evaluate", "lab", "--target", 90)[2]
+
+
+def test_blind_ratings_are_compared_apart():
+    blind = [replace(t, ratings=tuple(replace(r, blind=True) for r in t.ratings)) for t in rated(range(8), shift=0.12)]
+    rows = adapt(blind + rated(range(8, 14)), QUICK).comparison.thresholds
+    assert [(each.ratings, each.threshold, each.tests) for each in rows] == [
+        *(("blind", "vt1", 8), ("blind", "vt2", 8), ("not blind", "vt1", 6), ("not blind", "vt2", 6))
+    ]
+    assert rows[0].champion_ml_min == pytest.approx(error(None, blind), abs=0.1)
+    assert (
+        rows[0].difference_low_ml_min
+        < rows[0].challenger_ml_min - rows[0].champion_ml_min
+        < rows[0].difference_high_ml_min
+    )
+
+
 def test_a_worse_model_does_not_become_champion():
     champion = adapt(rated(range(100, 140), shift=0.1)).model
     scattered = [test for seed in range(12) for test in rated([seed], shift=0.1, scatter=0)]
@@ -174,7 +236,7 @@ def test_evaluate_writes_the_report(cli, tmp_path):
     methods = pd.read_csv("report/methods.csv")
     assert methods.groupby("unit").method.agg(set).tolist() == [{"vtml", "fixed fraction of peak VO2", *DETECTORS}] * 2
     page = (tmp_path / "report" / "evaluation.html").read_text()
-    assert all(text in page for text in ("VT2 in W", "ANOVA", "sex female", "TOST"))
+    assert all(text in page for text in ("VT2 in W", "ANOVA", "sex female", "TOST", "median absolute difference"))
 
 
 def test_our_errors_are_the_yardsticks(real_data):

@@ -21,8 +21,17 @@ def test_dataset_version_1():
     )
 
 
-def test_model_version_1_gives_the_results_it_gave():
+@pytest.mark.parametrize(
+    ("file", "expected_s", "cut_off"),
+    [
+        ("model-1.onnx", [713.8, 761.2, 815.3, 891.4, 941.8, 980.9], 0.65),
+        ("model-1-adapted.onnx", [692.6, 792.6, 923.4, 896.4, 965.8, 1064.6], 0.65),
+        ("model-2.onnx", [693.3, 750.8, 808.8, 904.6, 944.3, 975.3], 0.5),
+    ],
+)
+def test_a_stored_model_gives_the_results_it_gave(file, expected_s, cut_off):
     (test,) = load_datasets([STORED / "dataset-1"])
-    result = vtml.score(test.recording, model=STORED / "model-1.onnx")
+    result = vtml.score(test.recording, model=STORED / file)
     times_s = [time_s for each in result.thresholds for time_s in (each.low_s, each.time_s, each.high_s)]
-    assert times_s == pytest.approx([713.8, 761.2, 815.3, 891.4, 941.8, 980.9], abs=0.5)
+    assert times_s == pytest.approx(expected_s, abs=0.5)
+    assert result.min_confidence == cut_off

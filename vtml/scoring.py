@@ -44,7 +44,7 @@ def score(
     bargain = Bargain(min_confidence, tolerance_l_min)
     recording = source if isinstance(source, Recording) else read(source, read_options)
     model = model if isinstance(model, Model) else load_model(model)
-    result = _by_model(recording, model, prepare_options, peak_window_s, bargain)
+    result = _by_model(recording, model, prepare_options, peak_window_s, bargain.under(model.manifest))
     return result if verdict is None else apply_verdict(recording, result, verdict)
 
 

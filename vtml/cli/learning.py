@@ -11,7 +11,7 @@ from vtml.cli.options import Arguments, Commands
 from vtml.errors import OptionError
 from vtml.files import write_atomically
 from vtml.ratings import load_datasets
-from vtml.report.tables import FORMATS
+from vtml.report.tables import FORMATS, aligned
 
 if TYPE_CHECKING:
     from vtml.learning import Settings
@@ -24,6 +24,9 @@ def add_commands(commands: Commands) -> None:
     for parser in (train, adapt):
         parser.add_argument("--out", type=Path, required=True, metavar="M", help="the model file to write")
         _add_shared(parser)
+
+    summary = "with --target, how near a rating counts as agreeing, in mL O2/min (default: 100 plus 5 %% of peak VO2)"
+    adapt.add_argument("--tolerance", type=options.tolerance_l_min, metavar="ML_MIN", help=summary)
 
     evaluate = options.add_command(commands, "evaluate", "measure agreement with the ratings", _evaluate)
     options.add_model(evaluate, "the model to measure, or with --cross-validate adapt to start from")
@@ -43,6 +46,11 @@ def add_commands(commands: Commands) -> None:
         )
     options.add_bargain(evaluate)
     _add_shared(evaluate)
+    for parser in (adapt, evaluate):
+        summary = (
+            "when adapting, choose the cut-off that puts this share of ok results within the tolerance, such as 90"
+        )
+        parser.add_argument("--target", type=options.share, metavar="SHARE", help=summary)
     for parser in (train, evaluate):
         parser.add_argument(
             "--effort", type=float, default=1.0, help="below 1, train faster and less well (default: 1)"
@@ -61,11 +69,14 @@ def _settings(arguments: Arguments) -> Settings:
     from vtml.learning import Settings
 
     limits, effort = ratings.kim_limits(arguments), getattr(arguments, "effort", 1.0)
-    return Settings(arguments.seed, arguments.folds, arguments.consensus, limits, effort)
+    target = getattr(arguments, "target", None)
+    tolerance_l_min = arguments.tolerance if target is not None or arguments.command == "adapt" else None
+    return Settings(arguments.seed, arguments.folds, arguments.consensus, limits, effort, target, tolerance_l_min)
 
 
 def _fit(arguments: Arguments) -> int:
     from vtml.learning import adapt, train
+    from vtml.learning.contest import comparison_rows
     from vtml.learning.evaluation_report import summary_table
 
     if arguments.out.is_dir():
@@ -86,6 +97,10 @@ def _fit(arguments: Arguments) -> int:
     print(f"Wrote model {run.model.version} to {arguments.out}.")
     if not run.table.empty:
         print(f"Out of fold, in mL O2/min:\n{summary_table(run.table).to_string()}")
+    for note in run.notes:
+        print(note)
+    if run.comparison.thresholds:
+        print(f"\n{aligned(comparison_rows(run.comparison))}", flush=True)
     number = registry.record(run)
     outcome = "it is the champion now" if run.comparison.challenger_wins else "the champion stays"
     print(f"{run.comparison.verdict}\nRegistered as {registry.name}/{number}; {outcome}.")
@@ -106,6 +121,7 @@ def _evaluate(arguments: Arguments) -> int:
         model=model,
         cross_validate=arguments.cross_validate,
         workers=options.workers(arguments),
+        on_progress=options.say,
         **vars(options.bargain(arguments)),
     )
     ratings.say_rejected(evaluation.rejected)
@@ -113,6 +129,7 @@ def _evaluate(arguments: Arguments) -> int:
         write_atomically(arguments.predictions, FORMATS["csv"].document(evaluation.results).encode())
     print(f"{evaluation.description} Errors are in mL O2/min.\n{summary_table(evaluation.table).to_string()}")
     print(f"\nWhat each cut-off (--min-confidence) gives:\n{bargain_table(evaluation.table).to_string()}")
+    options.say("Writing the report")
     page = write_report(evaluation, arguments.report, tost_w=arguments.tost_power, tost_ml_min=arguments.tost_vo2)
     registry.record_evaluation(evaluation, settings, page)
     print(f"Report: {page}")

@@ -87,7 +87,7 @@ def add_bargain(parser: argparse.ArgumentParser) -> None:
     summary = f"the least confidence of an ok result, such as 0.8 or 80 (default: {DEFAULT_MIN_CONFIDENCE})"
     group.add_argument("--min-confidence", type=share, metavar="SHARE", help=summary)
     summary = "how near an expert's mark counts as agreeing, in mL O2/min (default: 100 plus 5 %% of peak VO2)"
-    group.add_argument("--tolerance", type=_tolerance_l_min, metavar="ML_MIN", help=summary)
+    group.add_argument("--tolerance", type=tolerance_l_min, metavar="ML_MIN", help=summary)
 
 
 def bargain(arguments: Arguments) -> Bargain:
@@ -155,7 +155,7 @@ def share(text: str) -> float:
     return value / 100 if value > 1 or "%" in text else value
 
 
-def _tolerance_l_min(text: str) -> float:
+def tolerance_l_min(text: str) -> float:
     """No tolerance is as small as 2 mL/min or as large as 10 L/min, so the size tells the unit."""
     amount = text.lower().replace(" ", "").removesuffix("l/min")
     value = positive(amount.removesuffix("m"))

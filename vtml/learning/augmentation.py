@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from vtml.learning.examples import Example, Target
+from vtml.learning.progress import OnProgress, counted, quiet
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
 from vtml.prepare import NotScorable, PrepareOptions
@@ -35,13 +36,16 @@ _DROPS = {
 }
 
 
-def altered_copies(examples: Sequence[Example], settings: Settings, workers: Workers) -> list[Example]:
+def altered_copies(
+    examples: Sequence[Example], settings: Settings, workers: Workers, on_progress: OnProgress = quiet
+) -> list[Example]:
     chosen = [
         examples[index] for index in np.random.default_rng(settings.seed).permutation(len(examples))[:_MOST_TESTS]
     ]
+    altered = counted(workers.map(partial(_alter, settings), chosen, 4), len(chosen), "Altering copies", on_progress)
     return [
         replace(example, features=features, targets=targets, altered=True)
-        for example, copies in zip(chosen, workers.map(partial(_alter, settings), chosen, 4), strict=True)
+        for example, copies in zip(chosen, altered, strict=True)
         for features, targets in copies
     ]
 

@@ -9,11 +9,11 @@ import numpy as np
 from sklearn.linear_model import GammaRegressor
 
 from vtml.learning.examples import Example
-from vtml.recording import Floats, Threshold
+from vtml.recording import THRESHOLDS, Floats, Threshold
 from vtml.selector.belief import Belief
-from vtml.selector.decision import expected_error
 from vtml.selector.features import Features
 from vtml.selector.manifest import Calibration
+from vtml.selector.model import Model
 
 COVERAGE = 0.9
 _ALTERED_WEIGHT = 0.04
@@ -50,6 +50,19 @@ class Observation:
         progress = self.features.progress
         found, rated = progress.vo2_at(progress.time_at(self.belief.level + np.array([0, self.error])))
         return float((rated - found) / progress.peak_vo2_l_min)
+
+
+def observe(model: Model, examples: Sequence[Example]) -> dict[Threshold, dict[int, Observation]]:
+    """Return the model's base beliefs beside the targets, by threshold and by the example's place."""
+    observed: dict[Threshold, dict[int, Observation]] = {name: {} for name in THRESHOLDS}
+    for index, example in enumerate(examples):
+        features = example.known_features.select(model.manifest.features, model.manifest.detectors)
+        beliefs = model.base_beliefs(features)
+        for threshold in example.targets:
+            observed[threshold][index] = Observation.of(
+                replace(example, features=features), threshold, beliefs[threshold]
+            )
+    return observed
 
 
 def calibrate(left_out: Sequence[Observation]) -> Calibration:
@@ -104,7 +117,7 @@ def recalibrate(base: Calibration, left_out: Sequence[Observation]) -> Calibrati
 
 def _scores(observations: Sequence[Observation], calibration: Calibration, *, in_vo2: bool = False) -> Floats:
     errors = np.abs([each.vo2_error if in_vo2 else each.error for each in observations])
-    return np.asarray(errors / [expected_error(each.belief, calibration) for each in observations])
+    return np.asarray(errors / [calibration.expected_error(each.belief.doubts) for each in observations])
 
 
 def _conformal_quantile(scores: Floats, weights: Floats) -> float:

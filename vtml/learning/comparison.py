@@ -1,25 +1,22 @@
-"""Set results beside the ratings, and a challenger beside the champion."""
+"""Set results beside the ratings."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vtml.detectors import DETECTORS
-from vtml.learning.examples import Example, people_of
+from vtml.learning.examples import Example
 from vtml.recording import THRESHOLDS, Floats, Recording
 from vtml.result import Result
 from vtml.selector.decision import LOW_CONFIDENCE
-from vtml.selector.model import Model
 
 MODEL = "vtml"
 FIXED_FRACTION = "fixed fraction of peak VO2"
 _FIXED_SHARES = {"vt1": 0.62, "vt2": 0.85}
-MIN_TESTS_TO_COMPARE = 5
 _NUMBERS = [
     "rated_ml_min",
     "found_ml_min",
@@ -31,22 +28,6 @@ _NUMBERS = [
     "tolerance_ml_min",
     "has_other_flag",
 ]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Mean absolute errors in mL O2/min over both thresholds, on `tests` tests that neither model was fitted on."""
-
-    tests: int
-    challenger_ml_min: float | None
-    champion_ml_min: float | None
-    challenger_wins: bool
-    verdict: str
-
-    @property
-    def metrics(self) -> dict[str, float]:
-        names = ("tests", "challenger_ml_min", "champion_ml_min", "challenger_wins")
-        return {f"comparison_{name}": float(value) for name in names if (value := getattr(self, name)) is not None}
 
 
 def paired_table(examples: Sequence[Example], results: Sequence[Result], *, detectors: bool = False) -> pd.DataFrame:
@@ -72,31 +53,6 @@ def headline_metrics(table: pd.DataFrame) -> dict[str, float]:
             f"{threshold}_ok_pct": 100 * rows.status.eq("ok").mean(),
         }
     return {name: round(float(value), 1) for name, value in metrics.items() if np.isfinite(value)}
-
-
-def unseen_by(model: Model, examples: Sequence[Example]) -> list[int]:
-    """Return the places of the examples whose person has no test here that the model was fitted on."""
-    fitted, people = set(model.manifest.fitted_tests), people_of(examples)
-    seen = {person for person, example in zip(people, examples, strict=True) if example.fingerprint in fitted}
-    return [index for index, person in enumerate(people) if person not in seen]
-
-
-def compare(examples: Sequence[Example], challenger: Sequence[Result], champion: Sequence[Result]) -> Comparison:
-    """Compare where the champion answers. A challenger that does not is charged twice the champion's mean error."""
-    new, old = paired_table(examples, challenger), paired_table(examples, champion)
-    answered = old.error_ml_min.notna()
-    if (tests := old.test_id[answered].nunique()) < MIN_TESTS_TO_COMPARE:
-        verdict = (
-            f"Only {tests} rated tests are new to both models, and a fair comparison needs {MIN_TESTS_TO_COMPARE}."
-        )
-        return Comparison(tests, None, None, False, verdict)
-    old_error = float(old.error_ml_min[answered].abs().mean())
-    new_error = float(new.error_ml_min[answered].abs().fillna(2 * old_error).mean())
-    verdict = (
-        f"On {tests} tests that neither was fitted on, the new model is off by {new_error:.0f} mL/min "
-        f"and the champion by {old_error:.0f}."
-    )
-    return Comparison(tests, round(new_error, 1), round(old_error, 1), new_error < old_error, verdict)
 
 
 def _rows(example: Example, result: Result, detectors: bool) -> Iterator[tuple[Any, ...]]:

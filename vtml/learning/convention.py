@@ -14,8 +14,7 @@ import numpy as np
 
 from vtml.learning.calibration import Observation
 from vtml.recording import Floats, Threshold
-from vtml.selector.belief import PullTerms
-from vtml.selector.decision import expected_error
+from vtml.selector.lab_layer import PullTerms
 from vtml.selector.manifest import LabConvention, Manifest
 
 # Standard deviations of the priors. The shift and the noise are levels; pulls are shares of the way.
@@ -50,7 +49,7 @@ def fit_convention(observations: Sequence[Observation], base: Manifest, threshol
     errors = np.array([each.error for each in located])
     prior_sd = np.array([*[_PULL_SD] * sum(own), *[_SOURCE_SD] * sources, _FIXED_POINT_SD, _FIXED_POINT_SD, _SHIFT_SD])
     # A test on which the model or the raters are unsure says less about the lab.
-    doubt = np.array([expected_error(each.belief, base.base_calibration[threshold]) for each in located])
+    doubt = np.array([base.base_calibration[threshold].expected_error(each.belief.doubts) for each in located])
     weights = certainty = (
         2 * _TYPICAL_NOISE**2 / (_TYPICAL_NOISE**2 / 2 + doubt**2 + [each.variance for each in located])
     )

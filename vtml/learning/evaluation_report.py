@@ -38,6 +38,7 @@ _IN_MATRIX = {
 # column: (heading, digits)
 _SHOWN = {
     **{"pairs": ("n", 0), "indeterminate": ("indeterminate", 0), "mean_absolute_error": ("error", 0)},
+    "median_absolute_difference": ("median absolute difference", 0),
     **{"bias": ("bias", 0), "lower_limit": ("lower limit", 0), "upper_limit": ("upper limit", 0)},
     **{"paired_t_p": ("paired t, p", 3), "tost_p": ("TOST p", 3), "icc": ("ICC", 2)},
     **{"pearson_r": ("Pearson", 2), "spearman_rho": ("Spearman", 2), "area": ("area", 2)},
@@ -61,6 +62,7 @@ def summary_table(table: pd.DataFrame, by: tuple[str, ...] = ("source",)) -> pd.
                     "tests": len(part),
                     "answered": size.count(),
                     "error": size.mean(),
+                    "median": size.median(),
                     "bias": part.error_ml_min.mean(),
                 },
                 **{

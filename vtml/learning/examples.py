@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from vtml.learning.progress import OnProgress, counted, quiet
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
 from vtml.prepare import NotScorable
@@ -50,11 +51,14 @@ class Example:
         return replace(self, test=replace(self.test, recording=self.test.recording.until(-np.inf)), ratings=())
 
 
-def make_examples(tests: Sequence[RatedTest], workers: Workers, manifest: Manifest | None = None) -> list[Example]:
+def make_examples(
+    tests: Sequence[RatedTest], workers: Workers, manifest: Manifest | None = None, on_progress: OnProgress = quiet
+) -> list[Example]:
     """Return each test as the model of `manifest`, or a new one, sees it. `with_targets` adds the targets."""
     examples = []
     names: dict[tuple[str, ...], tuple[str, ...]] = {}
-    for test, (features, ratings) in zip(tests, workers.map(partial(_analyse, manifest), tests, 32), strict=True):
+    step, analysed = f"Running the detectors on {len(tests)} tests", workers.map(partial(_analyse, manifest), tests, 32)
+    for test, (features, ratings) in zip(tests, counted(analysed, len(tests), step, on_progress), strict=True):
         if features is not None:
             # Every test has the same names, so one copy serves them all.
             features = replace(features, names=names.setdefault(features.names, features.names))
@@ -73,7 +77,7 @@ def with_targets(examples: Sequence[Example], settings: Settings) -> list[Exampl
         targets = {}
         for threshold in THRESHOLDS:
             found = panel.consensus.get((example.test.test_id, threshold))
-            if example.features is not None and found is not None and found.status != "disputed":
+            if example.features is not None and found is not None and found.status in ("rated", "indeterminate"):
                 time_s = None if found.level is None else float(example.features.progress.time_at(found.level))
                 targets[threshold] = Target(time_s, found.variance or 0.0)
         if targets:
@@ -112,8 +116,12 @@ def assign_folds(examples: Sequence[Example], folds: int, seed: int) -> list[int
 
 
 def data_fingerprint(examples: Sequence[Example]) -> str:
-    """A digest of the tests and their ratings."""
-    lines = sorted(f"{each.fingerprint} {sorted(map(repr, each.test.ratings))}" for each in examples)
+    """A digest of the tests, whose they are, and their ratings."""
+    lines = sorted(
+        f"{each.fingerprint} {each.test.subject_id!r} {each.test.source!r} {each.test.prepare_options} "
+        f"{sorted(f'{rating} {rating.rater_bias} {rating.rater_sd}' for rating in each.test.ratings)}"
+        for each in examples
+    )
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
 
 

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
 import pandas as pd
 
 from vtml.errors import DatasetError, OptionError
-from vtml.learning.comparison import Comparison, compare, headline_metrics, paired_table, unseen_by
+from vtml.learning.adaptation import fit_to_lab
+from vtml.learning.comparison import headline_metrics, paired_table
+from vtml.learning.contest import Comparison, compare
 from vtml.learning.examples import Example, data_fingerprint, make_examples
-from vtml.learning.fitting import fit_from_scratch, fit_to_lab
-from vtml.learning.predictions import Fit, predict, predict_out_of_fold, predict_times
+from vtml.learning.exposure import learners_exposure, unseen
+from vtml.learning.fitting import fit_each_fold, fit_from_scratch
+from vtml.learning.predictions import predict, predict_left_out, predict_out_of_fold, predict_times
+from vtml.learning.progress import OnProgress, quiet
+from vtml.learning.promise import in_words
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
 from vtml.ratings import PlacedRating, RatedTest
@@ -21,7 +26,6 @@ from vtml.result import Result
 from vtml.selector.decision import Bargain
 from vtml.selector.model import Model, load_model
 
-OnProgress = Callable[[str], None]
 _DEFAULTS = Settings()
 _HERE = Workers()
 
@@ -30,7 +34,7 @@ _HERE = Workers()
 class Run:
     """A new model, with figures from tests that were left out of fits like it. `table` holds their rows.
 
-    `rejected` are the ratings that cannot be right, which were kept out of the fit.
+    `rejected` are the ratings that cannot be right, which were kept out of the fit. `notes` are for the user.
     """
 
     method: Literal["train", "adapt"]
@@ -40,6 +44,7 @@ class Run:
     table: pd.DataFrame
     comparison: Comparison
     rejected: tuple[PlacedRating, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -67,18 +72,14 @@ def train(
     *,
     champion: Model | None = None,
     workers: Workers = _HERE,
-    on_progress: OnProgress = lambda _: None,
+    on_progress: OnProgress = quiet,
 ) -> Run:
     """Fit a model from scratch, and compare it with `champion` (by default the shipped model)."""
-    on_progress(f"Running the detectors on {len(tests)} tests")
-    examples = _examples(tests, workers)
-    on_progress("Fitting and calibrating")
-    model, fold_models = fit_from_scratch(examples, settings, workers)
+    _refuse_target(settings)
+    examples = _examples(tests, workers, None, on_progress)
+    model, fold_models = fit_from_scratch(examples, settings, workers, on_progress)
     on_progress("Scoring the tests that each fold left out")
-    results: dict[str, Result] = {}
-    for fold_model, left_out in fold_models:
-        results |= {result.test_id: result for result in predict_times(fold_model, left_out)}
-    return _run("train", model, examples, [results[test.test_id] for test in tests], settings, champion)
+    return _run("train", model, examples, predict_left_out(fold_models, examples, predict_times), settings, champion)
 
 
 def adapt(
@@ -88,21 +89,22 @@ def adapt(
     base: Model | None = None,
     champion: Model | None = None,
     workers: Workers = _HERE,
-    on_progress: OnProgress = lambda _: None,
+    on_progress: OnProgress = quiet,
 ) -> Run:
     """Fit `base` to a lab's ratings, and compare it with `champion`. Both default to the shipped model."""
-    on_progress(f"Running the detectors on {len(tests)} tests")
-    examples = _examples(tests, workers, base or load_model())
+    base = base or load_model()
+    examples, notes = _new_to_learners(base, _examples(tests, workers, base, on_progress))
     on_progress("Learning the lab's convention")
-    fit = _adapting(base, settings)
+    fit = partial(fit_to_lab, base, settings=settings)
     model = fit(examples)
-    on_progress("Cross-validating")
     try:
-        results = predict_out_of_fold(fit, examples, settings, predict_times)
+        results = predict_out_of_fold(fit, examples, settings, predict_times, on_progress)
     except DatasetError:
         # Too few people to leave one out: there is a model, but nothing to judge it by.
         results = []
-    return _run("adapt", model, examples, results, settings, champion)
+    if model.manifest.promise is not None:
+        notes.append(in_words(model.manifest.promise))
+    return replace(_run("adapt", model, examples, results, settings, champion), notes=tuple(notes))
 
 
 def evaluate(
@@ -114,26 +116,29 @@ def evaluate(
     workers: Workers = _HERE,
     min_confidence: float | None = None,
     tolerance_l_min: float | None = None,
+    on_progress: OnProgress = quiet,
 ) -> Evaluation:
     """Measure a model, or a way of making one. With `cross_validate="adapt"`, `model` is the base."""
     if cross_validate not in (None, "train", "adapt") or (cross_validate == "train" and model is not None):
         raise OptionError("Cross-validate either train, which takes no --model, or adapt.")
-    examples = _examples(tests, workers, None if cross_validate == "train" else model or load_model())
-    in_full = partial(predict, workers=workers, bargain=Bargain(min_confidence, tolerance_l_min))
+    if cross_validate != "adapt":
+        _refuse_target(settings)
+    model = model or load_model()
+    examples = _examples(tests, workers, None if cross_validate == "train" else model, on_progress)
+    bargain = Bargain(min_confidence, tolerance_l_min)
+    in_full = partial(predict, workers=workers, bargain=bargain, on_progress=on_progress)
     how = f"out of fold ({settings.folds} folds by person)"
     if cross_validate == "train":
-        results = predict_out_of_fold(
-            lambda part: fit_from_scratch(part, settings, workers)[0], examples, settings, in_full
-        )
+        results = predict_left_out(fit_each_fold(examples, settings, workers, on_progress), examples, in_full)
         description = f"Models trained from scratch, {how}."
+    elif cross_validate == "adapt":
+        examples, notes = _new_to_learners(model, examples)
+        fit = partial(fit_to_lab, model, settings=settings)
+        results = predict_out_of_fold(fit, examples, settings, in_full, on_progress)
+        description = " ".join([f"Model {model.version} adapted to these ratings, {how}.", *notes])
     else:
-        model = model or load_model()
-        if cross_validate == "adapt":
-            results = predict_out_of_fold(_adapting(model, settings), examples, settings, in_full)
-            description = f"Model {model.version} adapted to these ratings, {how}."
-        else:
-            results, description = in_full(model, examples), f"Model {model.version}."
-        if seen := len(examples) - len(unseen_by(model, examples)):
+        results, description = in_full(model, examples), f"Model {model.version}."
+        if seen := len(examples) - len(unseen(model.manifest.exposure, examples)):
             description += f" It was fitted on the people of {seen} of these tests, so these figures flatter it."
     table = paired_table(examples, results, detectors=True)
     if table.empty:
@@ -141,16 +146,32 @@ def evaluate(
     return Evaluation(description, data_fingerprint(examples), results, table, _rejected(examples))
 
 
-def _examples(tests: Sequence[RatedTest], workers: Workers, model: Model | None = None) -> list[Example]:
+def _examples(
+    tests: Sequence[RatedTest], workers: Workers, model: Model | None, on_progress: OnProgress
+) -> list[Example]:
     if not any(test.ratings for test in tests):
         raise DatasetError("There are no ratings. Add some to ratings.csv.")
     if len({test.test_id for test in tests}) < len(tests):
         raise DatasetError("Two tests have the same test_id. Give every test its own.")
-    return make_examples(tests, workers, model.manifest if model else None)
+    return make_examples(tests, workers, model.manifest if model else None, on_progress)
 
 
-def _adapting(base: Model | None, settings: Settings) -> Fit:
-    return partial(fit_to_lab, base or load_model(), settings=settings)
+def _refuse_target(settings: Settings) -> None:
+    if settings.target is not None:
+        raise OptionError("--target belongs to adapting. Use `adapt`, or `evaluate --cross-validate adapt`.")
+
+
+def _new_to_learners(base: Model, examples: list[Example]) -> tuple[list[Example], list[str]]:
+    """A model's errors on its own training data are far too small to learn from, calibrate on or report."""
+    new = unseen(learners_exposure(base.manifest), examples)
+    if not new:
+        raise DatasetError(
+            f"Model {base.version} was trained on the people of all these tests, so adapting it to them would only "
+            "flatter it. Give other people's tests, start from another model, or use `vtml train`."
+        )
+    seen = len(examples) - len(new)
+    note = f"{seen} of {len(examples)} tests were left out: the base model was trained on them, or on their subject_id."
+    return new, [note] if seen else []
 
 
 def _run(
@@ -163,11 +184,8 @@ def _run(
 ) -> Run:
     champion = champion or load_model()
     judged = examples if left_out_results else []
-    fair = unseen_by(champion, judged)
-    fair_examples = [judged[index] for index in fair]
-    comparison = compare(
-        fair_examples, [left_out_results[i] for i in fair], _as_champion(champion, model, fair_examples)
-    )
+    fair, results = unseen(champion.manifest.exposure, judged), {each.test_id: each for each in left_out_results}
+    comparison = compare(fair, [results[each.test.test_id] for each in fair], _as_champion(champion, model, fair))
     table = paired_table(judged, left_out_results)
     return Run(method, model, settings, data_fingerprint(examples), table, comparison, _rejected(examples))
 

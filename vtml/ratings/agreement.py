@@ -28,6 +28,7 @@ class Agreement:
     icc: float = np.nan
     pearson_r: float = np.nan
     spearman_rho: float = np.nan
+    median_absolute_difference: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ def agreement(method: Floats, reference: Floats, bound: float) -> Agreement:
         below = stats.ttest_1samp(difference, bound, alternative="less").pvalue
         return Agreement(
             *(len(difference), missing, float(np.abs(difference).mean()), bias, bias - reach, bias + reach),
+            median_absolute_difference=float(np.median(np.abs(difference))),
             paired_t_p=float(stats.ttest_rel(method, reference).pvalue),
             tost_p=float(max(above, below)),
             icc=icc(np.column_stack([method, reference])),

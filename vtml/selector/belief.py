@@ -7,17 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vtml.recording import Floats, Threshold
+from vtml.selector.doubts import Doubts
 from vtml.selector.features import CURVES, Features
-from vtml.selector.manifest import LabConvention, Manifest
+from vtml.selector.manifest import Manifest
 
 # Raising trust to a power concentrates the weight on the best-trusted candidates.
 _TRUST_POWER = 3
 _CANDIDATE_WIDTH = 0.018
-_CENTRAL = np.linspace(0.3, 0.7, 5)
-# No single stray candidate may drag an adapted estimate further than this.
-_LONGEST_PULL = 0.25
+CENTRAL_SHARES = np.linspace(0.3, 0.7, 5)
 _PLAINLY_REACHED = 0.95
-_TYPICAL_LEVEL = 0.75
 _VE_VO2_CHANGES = {
     1: ("ve_vo2.change_before_4", "ve_vo2.change_after_4"),
     2: ("ve_vo2.change_before_60_s", "ve_vo2.change_after_60_s"),
@@ -39,27 +37,6 @@ class Outputs:
     resemblance: Floats
 
 
-@dataclass(frozen=True, kw_only=True)
-class Doubts:
-    """What may make an error large. Calibration weighs their logarithms."""
-
-    spread: float
-    candidate_scatter: float
-    learner_disagreement: float
-    # Where VE/VO2 is still flat, one moment looks much like the next.
-    flatness: float
-    room_above: float
-    level_range: float
-    peak_vo2: float
-    # How little even the best candidate is trusted.
-    distrust: float
-    rer: float
-    gap_between_thresholds: float = 0.0
-
-    def logarithms(self) -> dict[str, float]:
-        return {name: float(np.log(value + 0.02)) for name, value in vars(self).items()}
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Belief:
     """A threshold as a level (see `Progress`). `past` is the chance that it lies before each of `past_levels`."""
@@ -71,31 +48,6 @@ class Belief:
     reached: float
     weights: Floats
     doubts: Doubts
-
-
-@dataclass(frozen=True, eq=False)
-class PullTerms:
-    """What a lab's convention can lean on: the way to each candidate, to each source's answer, and to fixed points."""
-
-    to_candidates: Floats
-    to_sources: Floats
-    to_fixed_points: Floats
-
-    @staticmethod
-    def of(features: Features, belief: Belief) -> PullTerms:
-        to_candidates = np.clip(features.candidate_levels - belief.level, -_LONGEST_PULL, _LONGEST_PULL)
-        fixed_points = np.array([_TYPICAL_LEVEL, features.levels[len(features.time_s) // 2]])
-        return PullTerms(
-            np.nan_to_num(to_candidates), belief.level_by_source - belief.level, fixed_points - belief.level
-        )
-
-    def shift(self, convention: LabConvention) -> float:
-        return float(
-            convention.offset
-            + self.to_candidates @ convention.pulls
-            + self.to_sources @ convention.source_pulls
-            + self.to_fixed_points @ convention.fixed_point_pulls
-        )
 
 
 def pool(features: Features, outputs: dict[Threshold, Outputs], manifest: Manifest) -> dict[Threshold, Belief]:
@@ -121,7 +73,7 @@ def _pool_one(features: Features, outputs: Outputs, manifest: Manifest) -> Belie
     learners = np.sort([outputs.past_trees, outputs.past_linear, past_candidates], axis=2)
     by_source = np.tensordot([shares.trees, shares.linear, shares.candidates], learners, axes=1)
     past, weights = outputs.resemblance @ by_source, outputs.resemblance @ trust
-    level, *level_by_source = (float(np.interp(_CENTRAL, each, levels).mean()) for each in (past, *by_source))
+    level, *level_by_source = (float(np.interp(CENTRAL_SHARES, each, levels).mean()) for each in (past, *by_source))
     low, high = np.interp([0.1, 0.9], past, levels)
     before, after = map(features.column, _VE_VO2_CHANGES[manifest.learners_version])
     doubts = Doubts(
@@ -143,19 +95,4 @@ def _pool_one(features: Features, outputs: Outputs, manifest: Manifest) -> Belie
         reached=outputs.reached,
         weights=weights,
         doubts=doubts,
-    )
-
-
-def follow_convention(features: Features, belief: Belief, convention: LabConvention) -> Belief:
-    shift = PullTerms.of(features, belief).shift(convention)
-    level = float(np.clip(belief.level + shift, features.levels[0], features.levels[-1]))
-    pulled = np.where(np.isfinite(features.candidate_levels), np.maximum(convention.pulls, 0), 0)
-    weights = max(1 - pulled.sum(), 0) * belief.weights + pulled
-    odds = belief.reached * np.exp(convention.reached_log_odds)
-    return replace(
-        belief,
-        level=level,
-        past_levels=belief.past_levels + level - belief.level,
-        reached=float(odds / (odds + 1 - belief.reached)),
-        weights=weights / max(weights.sum(), 1e-300),
     )

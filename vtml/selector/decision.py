@@ -12,9 +12,10 @@ from vtml.prepare.pauses import clear_of
 from vtml.prepare.progress import Progress
 from vtml.recording import THRESHOLDS, Floats, Threshold
 from vtml.report.wording import clock
-from vtml.selector.belief import Belief, follow_convention
+from vtml.selector.belief import Belief
 from vtml.selector.distribution import Distribution, distribution_of, two_peaks_s
 from vtml.selector.features import Features
+from vtml.selector.lab_layer import follow_convention
 from vtml.selector.manifest import Calibration, Manifest
 from vtml.selector.signs import Sign, missing_signs
 
@@ -46,6 +47,15 @@ class Bargain:
         if self.tolerance_l_min is not None and not TOLERANCES_L_MIN[0] <= self.tolerance_l_min <= TOLERANCES_L_MIN[1]:
             raise OptionError(f"The tolerance is {self.tolerance_l_min:g} L/min. Give one from 0.01 to 2 L/min.")
 
+    def under(self, manifest: Manifest) -> Bargain:
+        """What is left open is as the model promises, if it was adapted with a target."""
+        if (promise := manifest.promise) is None:
+            return self
+        return Bargain(
+            promise.min_confidence if self.min_confidence is None else self.min_confidence,
+            self.tolerance_l_min or promise.tolerance_l_min,
+        )
+
     @property
     def cut_off(self) -> float:
         return DEFAULT_MIN_CONFIDENCE if self.min_confidence is None else self.min_confidence
@@ -74,17 +84,13 @@ class Decision:
     weights: Floats | None = None
 
 
-def expected_error(belief: Belief, calibration: Calibration) -> float:
-    doubts = belief.doubts.logarithms()
-    own = np.exp(calibration.doubt_intercept + sum(doubts[name] * w for name, w in calibration.doubt_weights.items()))
-    return float(np.hypot(own, calibration.lab_error))
-
-
 def decide(
     features: Features, base_beliefs: dict[Threshold, Belief], manifest: Manifest, bargain: Bargain
 ) -> dict[Threshold, Decision]:
     vt1, vt2 = (
-        follow_convention(features, belief, manifest.convention[name]) if name in manifest.convention else belief
+        follow_convention(features, belief, manifest.convention[name], manifest.base_calibration[name])
+        if name in manifest.convention
+        else belief
         for name, belief in base_beliefs.items()
     )
     shared = [*features.problems, *_outside_training(features, manifest)]
@@ -120,7 +126,7 @@ def _decide_one(
     if belief.reached < _LEAST_REACHED:
         reason = f"{NOT_REACHED}: the curves show no sign of {name} before the test ends"
         return Decision(status="indeterminate", reasons=(reason,))
-    error, tolerance_l_min = expected_error(belief, calibration), bargain.tolerance_on(progress)
+    error, tolerance_l_min = calibration.expected_error(belief.doubts), bargain.tolerance_on(progress)
     reach = calibration.interval_score * error
     low_s, high_s = progress.time_at(belief.level + np.array([-reach, reach])).tolist()
     distribution = distribution_of(belief, progress, 2 * reach)

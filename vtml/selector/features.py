@@ -15,6 +15,7 @@ from vtml.prepare.progress import Progress
 from vtml.recording import Floats
 from vtml.report.wording import clock
 from vtml.selector.signs import SignCurves
+from vtml.selector.turns import Turns
 
 Matrix = NDArray[np.float32]
 Columns = Iterator[tuple[str, Floats | float]]
@@ -64,6 +65,7 @@ class Features:
     detectors: tuple[str, ...]
     candidate_levels: Floats
     sign_curves: SignCurves
+    turns: Turns
     pauses: tuple[Span, ...]
     problems: tuple[str, ...]
 
@@ -85,6 +87,7 @@ class Features:
             detectors=tuple(each.detector for each in candidates),
             candidate_levels=test.progress.level_at(candidate_times_s(candidates)),
             sign_curves=SignCurves.of(test),
+            turns=Turns.of(test),
             pauses=test.pauses,
             problems=tuple(problems),
         )

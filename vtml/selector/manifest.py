@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from vtml.errors import ModelError
 from vtml.recording import THRESHOLDS, Threshold
+from vtml.selector.doubts import Doubts
 
 FORMAT_VERSION = 2
 METADATA_KEY = "vtml"
@@ -34,13 +36,37 @@ class LearnerShares:
 
 @dataclass(frozen=True, kw_only=True)
 class LabConvention:
-    """How a lab's ratings differ from the base model: a shift, and pulls (see `PullTerms`)."""
+    """How a lab's ratings differ from the base model: a shift, pulls (see `PullTerms`) and snapping (`Positions`).
+
+    `snap_share` is snapping's part in the answer.
+    """
 
     offset: float
     pulls: list[float]
     source_pulls: list[float]
     fixed_point_pulls: list[float]
     reached_log_odds: float
+    snap_weights: dict[str, float] = field(default_factory=dict)
+    snap_share: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Promise:
+    """The cut-off at which `target` of a lab's ok results are within the tolerance, and its cost on their tests."""
+
+    target: float
+    min_confidence: float
+    tolerance_l_min: float | None
+    tests: int
+    tests_for_review: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exposure:
+    """Digests of the gas data and of the subject ids that went into a fit, so that neither is taken for new."""
+
+    tests: tuple[str, ...] = ()
+    people: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,13 +85,18 @@ class Calibration:
     interval_score: float = 0.0
     min_reached: float = 0.0
 
+    def expected_error(self, doubts: Doubts) -> float:
+        logarithms = doubts.logarithms()
+        own = self.doubt_intercept + sum(logarithms[name] * weight for name, weight in self.doubt_weights.items())
+        return math.hypot(math.exp(own), self.lab_error)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
     """`sources` are those whose conventions the learners know.
 
     `learners_version` is the format in which the learners were trained, which decides how their features are made.
-    `fitted_tests` are fingerprints of the data, kept so that models are compared on tests that neither saw.
+    `exposure` is what the whole model was fitted on, and `learners_exposure` that without the lab's layer, if known.
     """
 
     features: tuple[str, ...]
@@ -78,7 +109,9 @@ class Manifest:
     convention: dict[Threshold, LabConvention]
     peak_vo2_range_l_min: tuple[float, float]
     provenance: dict[str, Any]
-    fitted_tests: tuple[str, ...]
+    promise: Promise | None
+    exposure: Exposure
+    learners_exposure: Exposure | None
 
     def calibration(self, threshold: Threshold) -> Calibration:
         return self.lab_calibration.get(threshold) or self.base_calibration[threshold]
@@ -108,10 +141,16 @@ class Manifest:
                 convention={name: LabConvention(**fields) for name, fields in stored["convention"].items()},
                 peak_vo2_range_l_min=(low_l_min, high_l_min),
                 provenance=stored["provenance"],
-                fitted_tests=tuple(stored["fitted_tests"]),
+                promise=stored["promise"] and Promise(**stored["promise"]),
+                exposure=_exposure(stored["exposure"]),
+                learners_exposure=stored["learners_exposure"] and _exposure(stored["learners_exposure"]),
             )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ModelError(f"The model's description is damaged ({error!r}). Copy or train it again.") from error
+
+
+def _exposure(stored: dict[str, list[str]]) -> Exposure:
+    return Exposure(tests=tuple(stored["tests"]), people=tuple(stored["people"]))
 
 
 def _from_first_format(stored: dict[str, Any]) -> dict[str, Any]:
@@ -119,4 +158,10 @@ def _from_first_format(stored: dict[str, Any]) -> dict[str, Any]:
         calibration["doubt_weights"] = dict(zip(_FIRST_DOUBTS, calibration["doubt_weights"], strict=True))
         # A quota of results for review, for each threshold. One cut-off now serves both.
         del calibration["min_confidence"]
-    return stored | {"learners_version": 1, "learner_shares": {"trees": 0.6, "linear": 0.15, "candidates": 0.25}}
+    return stored | {
+        "learners_version": 1,
+        "learner_shares": {"trees": 0.6, "linear": 0.15, "candidates": 0.25},
+        "promise": None,
+        "exposure": {"tests": stored["fitted_tests"], "people": []},
+        "learners_exposure": None,
+    }

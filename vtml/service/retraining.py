@@ -18,7 +18,7 @@ import sqlalchemy as sa
 from vtml.errors import VtmlError
 from vtml.service.deployment import Deployment
 from vtml.service.shapes import Comparison
-from vtml.service.storage import models, ratings, trainings
+from vtml.service.storage import models, ratings, study, trainings
 from vtml.service.storage.database import Database
 
 if TYPE_CHECKING:
@@ -27,13 +27,13 @@ if TYPE_CHECKING:
 REGISTERED_NAME = "vtml-service"
 
 
-def launch(deployment: Deployment, database: Database, training_id: int) -> None:
-    threading.Thread(target=_supervise, args=(deployment, database, training_id), daemon=True).start()
+def launch(deployment: Deployment, database: Database, training_id: int, target: float | None = None) -> None:
+    threading.Thread(target=_supervise, args=(deployment, database, training_id, target), daemon=True).start()
 
 
-def _supervise(deployment: Deployment, database: Database, training_id: int) -> None:
+def _supervise(deployment: Deployment, database: Database, training_id: int, target: float | None) -> None:
     environment = os.environ | deployment.to_environment() | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", "-m", __name__, str(training_id)]
+    command = [sys.executable, "-P", "-m", __name__, str(training_id), str(target or 0)]
     try:
         with subprocess.Popen(command, env=environment, stdin=subprocess.PIPE) as process:
             while process.poll() is None:
@@ -47,7 +47,7 @@ def _supervise(deployment: Deployment, database: Database, training_id: int) -> 
             trainings.update(connection, training_id, **trainings.INTERRUPTED)
 
 
-def retrain(deployment: Deployment, database: Database, training_id: int) -> None:
+def retrain(deployment: Deployment, database: Database, training_id: int, target: float | None = None) -> None:
     """Make a challenger. Promoting it is left to an administrator."""
 
     def report(message: str, state: str = "running") -> None:
@@ -56,15 +56,16 @@ def retrain(deployment: Deployment, database: Database, training_id: int) -> Non
 
     try:
         report("Loading the reviewed tests")
-        from vtml.learning import adapt, train
+        from vtml.learning import Settings, adapt, train
 
         with database.reading() as connection:
             method = trainings.get(connection, training_id).method
             rated = list(ratings.rated_tests(connection, "final"))
             champion = models.load(connection, models.champion_version(connection))
-        run = (adapt if method == "adapt" else train)(rated, champion=champion, on_progress=report)
+            settings = Settings(target=target, tolerance_l_min=target and study.current(connection).tolerance_l_min)
+        run = (adapt if method == "adapt" else train)(rated, settings, champion=champion, on_progress=report)
         report("Logging the run to MLflow")
-        message = f"{run.comparison.verdict} {_log(deployment, run)}"
+        message = " ".join([run.comparison.verdict, *run.notes, _log(deployment, run)])
         comparison = Comparison(**asdict(run.comparison), champion_version=champion.version)
         outcome = {"state": "succeeded", "message": message, "model_version": run.model.version}
         with database.writing() as connection:
@@ -112,4 +113,4 @@ if __name__ == "__main__":
     if hasattr(os, "nice"):
         os.nice(10)
     inherited = Deployment.from_environment()
-    retrain(inherited, Database(inherited), int(sys.argv[1]))
+    retrain(inherited, Database(inherited), int(sys.argv[1]), float(sys.argv[2]) or None)

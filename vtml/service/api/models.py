@@ -9,6 +9,7 @@ from fastapi import Path, Query, Response
 from vtml.service import retraining
 from vtml.service.api.access import ADMINISTRATORS, MODEL_KEEPERS, Caller, PathId, Service, new_router
 from vtml.service.api.downloads import answers_with, attachment
+from vtml.service.errors import Refusal
 from vtml.service.shapes import Items, Models, NewTraining, Training
 from vtml.service.storage import models, trainings
 
@@ -20,9 +21,12 @@ _BINARY = "application/octet-stream"
 @router.post("/trainings", status_code=202, openapi_extra=ADMINISTRATORS)
 def start_training(service: Service, caller: Caller, wanted: NewTraining | None = None) -> Training:
     """Make a challenger from the reviewed tests: `adapt` the shipped model, or `train` from scratch."""
+    wanted = wanted or NewTraining()
+    if wanted.target is not None and wanted.method != "adapt":
+        raise Refusal("A target belongs to adapting. Choose that method, or leave the target out.")
     with service.database.writing() as connection:
-        training = trainings.start(connection, caller.name, (wanted or NewTraining()).method)
-    retraining.launch(service.deployment, service.database, training.id)
+        training = trainings.start(connection, caller.name, wanted.method)
+    retraining.launch(service.deployment, service.database, training.id, wanted.target)
     return training
 
 
