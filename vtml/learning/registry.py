@@ -6,30 +6,40 @@ import json
 import logging
 import os
 import re
+import sqlite3
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
+from itertools import count
 from pathlib import Path
 
 from vtml.errors import ModelError, VtmlError
 from vtml.learning.comparison import MODEL
+from vtml.learning.local_store import BESIDE_TAG, LocalStore
+from vtml.learning.mlflow_model import MODEL_FILE, MODEL_FOLDER, write_mlflow_model
 from vtml.learning.plots import agreement_figure, doubt_figure
 from vtml.learning.runs import Evaluation, Run
 from vtml.learning.settings import Settings
+from vtml.mlflow_hooks.locations import database_path
 from vtml.selector.model import Model, load_model
 
 DEFAULT_FOLDER = "vtml-runs"
 DEFAULT_NAME = "vtml"
 _ALIAS = "champion"
 _HISTORY_TAG = "vtml.champions"
-_MODEL_FILE = "model.onnx"
 _NAME = r"[\w.-]+"
+_log = logging.getLogger(__name__)
 
 
 class RegistryError(VtmlError):
     """MLflow could not be reached, or refused."""
+
+
+class _FilesGone(ModelError):
+    """The version is still listed, but its run was deleted for good."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +58,7 @@ class Registry:
     """The models under one name at an MLflow tracking URI, or in a local folder (SQLite).
 
     The location defaults to $MLFLOW_TRACKING_URI, then to ./vtml-runs. Until a model is promoted, the shipped model
-    is the champion.
+    is the champion. A folder may be moved or copied.
     """
 
     def __init__(self, location: str | os.PathLike[str] | None = None, name: str = DEFAULT_NAME) -> None:
@@ -61,19 +71,21 @@ class Registry:
 
         for noisy in ("mlflow", "alembic"):
             logging.getLogger(noisy).setLevel(logging.WARNING)
-        self.name, self.uri, self._artifacts = name, tracking_uri(location), None
-        if self.uri.startswith("sqlite:///"):
-            folder = Path(self.uri.removeprefix("sqlite:///")).resolve().parent
-            folder.mkdir(parents=True, exist_ok=True)
-            self._artifacts = (folder / "artifacts").as_uri()
+        self.name, self.uri = name, tracking_uri(location)
+        self._local: LocalStore | None = None
+        if database := database_path(self.uri):
+            database.parent.mkdir(parents=True, exist_ok=True)
+            self._local = LocalStore(database)
         with self._talking():
             self._client = MlflowClient(self.uri, self.uri)
+        self._settle()
 
     def record(self, run: Run, *, promote: bool = True) -> int:
         """Log the run and register its model; return its number. It becomes champion only if it won its comparison."""
         comparison = run.comparison.metrics
         with self._run(run.method, run.settings, run.data_fingerprint, run.metrics | comparison) as (run_id, folder):
-            run.model.save(folder / _MODEL_FILE)
+            run.model.save(folder / MODEL_FILE)
+            write_mlflow_model(folder / MODEL_FOLDER, run.model.content, run_id)
             if run.table.error_ml_min.notna().any():
                 doubt_figure(run.table).savefig(folder / "doubt.png")
                 for threshold, rows in run.table[run.table.method == MODEL].groupby("threshold"):
@@ -82,8 +94,9 @@ class Registry:
             if not self._exists():
                 self._client.create_registered_model(self.name)
             tags = {"model_version": run.model.version, "method": run.method, "verdict": run.comparison.verdict}
-            source = f"{self._client.get_run(run_id).info.artifact_uri}/{_MODEL_FILE}"
+            source = f"{self._client.get_run(run_id).info.artifact_uri}/{MODEL_FOLDER}"
             number = int(self._client.create_model_version(self.name, source, run_id, tags=tags).version)
+        self._settle()
         if promote and run.comparison.challenger_wins:
             self.promote(number)
         return number
@@ -114,15 +127,17 @@ class Registry:
         return None if number is None else int(number)
 
     def load(self, number: int | None = None) -> Model:
-        """Load a registered model, or the champion."""
-        number = self.champion_number() if number is None else number
-        if number is None:
-            return load_model()
-        if number not in (known := [each.number for each in self.models()]):
-            raise ModelError(f"{self.name} has no version {number}. It has: {', '.join(map(str, known)) or 'none'}.")
-        with self._talking(), tempfile.TemporaryDirectory() as folder:
-            run_id = self._client.get_model_version(self.name, str(number)).run_id
-            return load_model(self._client.download_artifacts(str(run_id), _MODEL_FILE, folder))
+        """Load a registered model, or the champion. The shipped model stands in for a champion whose files are gone."""
+        if number is not None:
+            return self._load_version(number)
+        if (champion := self.champion_number()) is not None:
+            try:
+                return self._load_version(champion)
+            except _FilesGone:
+                _log.warning(
+                    "The files of the champion, %s/%d, are gone. Using the shipped model.", self.name, champion
+                )
+        return load_model()
 
     def promote(self, number: int) -> None:
         """Make a version the champion, once it is known to load."""
@@ -131,42 +146,103 @@ class Registry:
             self._crown(number, [*self._former_champions(), current])
 
     def roll_back(self) -> int | None:
-        """Restore the champion before this one and return its number, or None for the shipped model."""
-        if self.champion_number() is None:
+        """Restore the last champion that still loads and return its number, or None for the shipped model."""
+        former = self._former_champions()
+        # Deleting the champion's version leaves no champion, but those before it can still be restored.
+        if self.champion_number() is None and not former:
             raise RegistryError("The shipped model is the champion, so there is nothing to roll back.")
-        *earlier, previous = self._former_champions() or [None]
-        self._crown(previous, earlier)
+        while (previous := former.pop() if former else None) is not None:
+            try:
+                self._load_version(previous)
+                break
+            except ModelError as error:
+                _log.warning("Passing over %s/%d: %s", self.name, previous, error)
+        self._crown(previous, former)
         return previous
+
+    def _load_version(self, number: int) -> Model:
+        if number not in (known := [each.number for each in self.models()]):
+            raise ModelError(f"{self.name} has no version {number}. It has: {', '.join(map(str, known)) or 'none'}.")
+        with self._talking(), tempfile.TemporaryDirectory() as folder:
+            run_id = self._client.get_model_version(self.name, str(number)).run_id
+            path = self._fetch(run_id, folder) if run_id else None
+            if path is None:
+                raise _FilesGone(
+                    f"The files of {self.name}/{number} are gone: its run was deleted, or they were left behind in "
+                    "a move. Bring them back, or choose another version from `vtml models list`."
+                )
+            return load_model(path)
+
+    def _fetch(self, run_id: str, folder: str) -> Path | None:
+        """Return None only if the model file is known to be gone, never because MLflow is out of reach."""
+        from mlflow.exceptions import MlflowException
+
+        if self._local and (path := self._local.model_file(run_id)):
+            return path if path.is_file() else None
+        try:
+            if MODEL_FILE not in (each.path for each in self._client.list_artifacts(run_id)):
+                return None
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+        return Path(self._client.download_artifacts(run_id, MODEL_FILE, folder))
 
     def _crown(self, number: int | None, former: list[int | None]) -> None:
         with self._talking():
-            if number is None:
-                self._client.delete_registered_model_alias(self.name, _ALIAS)
-            else:
+            if number is not None:
                 self._client.set_registered_model_alias(self.name, _ALIAS, str(number))
+            elif self.champion_number() is not None:
+                self._client.delete_registered_model_alias(self.name, _ALIAS)
             self._client.set_registered_model_tag(self.name, _HISTORY_TAG, json.dumps(former[-500:]))
 
     def _former_champions(self) -> list[int | None]:
         with self._talking():
-            return list(json.loads(self._client.get_registered_model(self.name).tags.get(_HISTORY_TAG, "[]")))
+            tags = self._client.get_registered_model(self.name).tags if self._exists() else {}
+        return list(json.loads(tags.get(_HISTORY_TAG, "[]")))
 
     def _exists(self) -> bool:
         return bool(self._client.search_registered_models(f"name = '{self.name}'"))
+
+    def _settle(self) -> None:
+        try:
+            if self._local:
+                self._local.settle()
+        except sqlite3.Error as error:
+            raise RegistryError(
+                f"Cannot update the paths in {self.uri}: {error}. Close other programs that use it, and check that "
+                "it can be written."
+            ) from error
+
+    def _experiment(self) -> str:
+        """A deleted experiment keeps its name, and restoring it would bring back runs that someone wanted gone."""
+        name, numbers = self.name, count(2)
+        while found := self._client.get_experiment_by_name(name):
+            if found.lifecycle_stage == "active":
+                return str(found.experiment_id)
+            name = f"{self.name} ({next(numbers)})"
+        if self._local:
+            return self._client.create_experiment(name, self._local.artifact_uri, {BESIDE_TAG: "true"})
+        return self._client.create_experiment(name)
 
     @contextmanager
     def _run(
         self, name: str, settings: Settings, fingerprint: str, metrics: dict[str, float]
     ) -> Iterator[tuple[str, Path]]:
         """Log a run. Files put in the yielded folder become its artifacts."""
+        from mlflow.entities import Metric, Param
+
+        params = {"method": name, "data_fingerprint": fingerprint, **asdict(settings)}
+        now_ms = int(time.time() * 1000)
         with self._talking(), tempfile.TemporaryDirectory() as folder:
-            found = self._client.get_experiment_by_name(self.name)
-            experiment = found.experiment_id if found else self._client.create_experiment(self.name, self._artifacts)
-            run_id, status = self._client.create_run(experiment, run_name=name).info.run_id, "FAILED"
+            run_id, status = self._client.create_run(self._experiment(), run_name=name).info.run_id, "FAILED"
             try:
-                for key, value in {"method": name, "data_fingerprint": fingerprint, **asdict(settings)}.items():
-                    self._client.log_param(run_id, key, value)
-                for key, value in metrics.items():
-                    self._client.log_metric(run_id, key, value)
+                self._client.log_batch(
+                    run_id,
+                    [Metric(key, float(value), now_ms, 0) for key, value in metrics.items()],
+                    [Param(key, str(value)) for key, value in params.items()],
+                    synchronous=True,
+                )
                 yield run_id, Path(folder)
                 self._client.log_artifacts(run_id, folder)
                 status = "FINISHED"
@@ -186,6 +262,9 @@ class Registry:
 
 def tracking_uri(location: str | os.PathLike[str] | None) -> str:
     text = os.fspath(location or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_FOLDER)
+    if database := database_path(text):
+        # MLflow keeps connections by URI, so a relative one would go on naming the first working folder's database.
+        return f"sqlite:///{database.as_posix()}{''.join(text.partition('?')[1:])}"
     return text if "://" in text or text == "databricks" else f"sqlite:///{Path(text).resolve().as_posix()}/mlflow.db"
 
 
@@ -194,11 +273,12 @@ def load_registered(reference: str, location: str | None = None) -> Model:
     parts = re.fullmatch(
         rf"(?:models:/)?({_NAME})(?:@{_ALIAS}|/(\d+))?", DEFAULT_NAME if reference == _ALIAS else reference
     )
-    uri = tracking_uri(location)
-    absent = uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).exists()
+    database = database_path(tracking_uri(location))
+    absent = database is not None and not database.exists()
     registry = None if parts is None or absent else Registry(location, parts[1])
     if parts is None or registry is None or not registry.models():
         raise ModelError(
             f"{reference} is neither a file nor a registered model. Check the path, or see `vtml models list`."
         )
-    return registry.load(int(parts[2]) if parts[2] else None)
+    # By number, so that nothing stands in for a champion that was asked for.
+    return registry.load(int(parts[2]) if parts[2] else registry.champion_number())

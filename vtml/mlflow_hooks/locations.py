@@ -1,0 +1,51 @@
+"""An MLflow plugin that finds a model's files beside the database that names them, wherever that now is.
+
+MLflow loads this while it is itself being imported, so nothing here imports MLflow at the top.
+"""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+if TYPE_CHECKING:
+    from mlflow.store.artifact.artifact_repo import ArtifactRepository
+
+SCHEME = "vtml-folder"
+ARTIFACTS = "artifacts"
+_SQLITE = "sqlite:///"
+
+
+def database_path(uri: str) -> Path | None:
+    """The file of an SQLite URI, or None for any other."""
+    path = uri.removeprefix(_SQLITE).partition("?")[0]
+    return Path(path).resolve() if uri.startswith(_SQLITE) and path != ":memory:" else None
+
+
+def movable(file_uri: str) -> str:
+    """MLflow learns of the plugin from vtml's installation. A bare checkout has to keep the absolute path."""
+    return SCHEME + file_uri.removeprefix("file") if _is_installed() else file_uri
+
+
+def repository(
+    artifact_uri: str, tracking_uri: str | None = None, registry_uri: str | None = None
+) -> ArtifactRepository:
+    from mlflow import get_registry_uri
+    from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
+
+    # A server in front of the folder does not tell where its database is. That leaves the last known path.
+    uri = "file" + artifact_uri.removeprefix(SCHEME)
+    database = database_path(registry_uri or tracking_uri or get_registry_uri())
+    inside = re.fullmatch(rf".*/({ARTIFACTS}/[0-9a-f]{{32}}/artifacts(?:/.*)?)", uri)
+    if inside and database and database.is_file():
+        uri = (database.parent / unquote(inside[1])).as_uri()
+    return LocalArtifactRepository(uri)
+
+
+@cache
+def _is_installed() -> bool:
+    return bool(entry_points(group="mlflow.artifact_repository", name=SCHEME))
