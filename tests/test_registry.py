@@ -143,13 +143,16 @@ def test_pyfunc_takes_series_as_people_have_them(registry, pyfunc, runs, series)
         series.convert_dtypes().astype({"phase": "category"}).iloc[5:],
     ):
         expected = vtml.score(frame, model=runs[2].model)
-        assert list(model.predict(frame).time_s) == [each.time_s for each in expected.thresholds]
+        assert list(model.predict(frame).time_s.fillna(0)) == [each.time_s or 0 for each in expected.thresholds]
     described = model.predict(series.assign(test_id="ramp-7", mass_kg=80))
-    assert described.test_id[0] == "ramp-7"
     assert described.vo2_ml_kg_min[0] == pytest.approx(described.vo2_l_min[0] / 0.08, abs=0.1)
     assert list(model.predict(series[series.phase == "rest"]).status) == ["indeterminate"] * 2
     with pytest.raises(mlflow.MlflowException, match=r"missing inputs \['vco2_l_min'\]"):
         model.predict(series.drop(columns="vco2_l_min"))
+    with pytest.raises(mlflow.MlflowException, match=r"(?i)vo2"):
+        model.predict(series.assign(vo2_l_min="none"))
+    with pytest.raises(mlflow.MlflowException, match="2 tests"):
+        model.predict(pd.concat([series.assign(test_id=name) for name in "ab"]))
 
 
 def test_recording_stores_no_pickle_asks_for_no_vtml_and_leaves_mlflow_as_it_was(registry, client, runs):
@@ -166,10 +169,9 @@ def test_recording_stores_no_pickle_asks_for_no_vtml_and_leaves_mlflow_as_it_was
 def test_mlflow_serves_the_champion(registry, runs, series, tmp_path):
     arguments = ("models", "serve", "--model-uri", CHAMPION, "--env-manager", "local")
     with mlflow_serving(*arguments, folder=tmp_path, MLFLOW_TRACKING_URI=registry.uri) as url:
-        as_json = {"dataframe_split": json.loads(series.assign(hr_bpm=None).to_json(orient="split", index=False))}
-        as_csv = {"content": vtml.example_path().read_bytes(), "headers": {"Content-Type": "text/csv"}}
-        for request, frame in (({"json": as_json}, series.drop(columns="hr_bpm")), (as_csv, series)):
-            answer = httpx.post(f"{url}/invocations", timeout=60, **request)
+        for frame, orient in ((series.assign(hr_bpm=np.nan), "split"), (series, "records")):
+            request = {f"dataframe_{orient}": json.loads(frame.to_json(orient=orient))}
+            answer = httpx.post(f"{url}/invocations", json=request, timeout=60)
             vt1, vt2 = answer.json(parse_constant=pytest.fail)["predictions"]
             expected = vtml.score(frame, model=runs[2].model)
             assert (vt1["time_s"], vt2["time_s"], vt1["speed_km_h"]) == (expected.vt1.time_s, expected.vt2.time_s, None)

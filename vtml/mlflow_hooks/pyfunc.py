@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import pandas as pd
+from mlflow.exceptions import MlflowException
 
 from vtml.bundled import SCHEMAS
+from vtml.errors import ReadError
 from vtml.report.tables import RESULT_COLUMNS, result_row
 from vtml.scoring import score
 from vtml.selector.model import Model, load_model
@@ -19,7 +21,11 @@ class Scorer:
     model: Model
 
     def predict(self, series: pd.DataFrame) -> pd.DataFrame:
-        result = score(series, model=self.model)
+        try:
+            result = score(series, model=self.model)
+        except ReadError as error:
+            # MLflow's server passes on the message of its own errors only.
+            raise MlflowException.invalid_parameter_value(str(error)) from error
         rows = [result_row(result, each) for each in result.thresholds]
         cells = [[None if row.get(name) == "" else row.get(name) for name in RESULT_COLUMNS] for row in rows]
         # Nullable types are served as null. MLflow would write a NaN as it is, which is not JSON.
