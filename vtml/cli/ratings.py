@@ -5,39 +5,44 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
-from vtml.batch.inputs import UniqueNames, find_inputs
 from vtml.cli import options
 from vtml.cli.options import Arguments, Commands
-from vtml.errors import DatasetError, OptionError, ReadError
+from vtml.errors import DatasetError, OptionError, VtmlError
 from vtml.prepare import NotScorable, prepare
 from vtml.ratings import (
     KimLimits,
     PlacedRating,
-    RatedTest,
-    Rating,
     find_consensus,
     load_datasets,
     place_ratings,
     save_dataset,
 )
 from vtml.ratings.consensus import METHODS
-from vtml.readers import read_each
+from vtml.ratings.sheets import Joined, SheetOptions, join, read_sheet
+from vtml.ratings.sheets.blank import write_blank_sheet
+from vtml.ratings.sheets.joining import read_exports
 from vtml.readers.series_csv import csv_text
 from vtml.recording import THRESHOLDS
 from vtml.report.tables import aligned
-from vtml.report.wording import number
+from vtml.report.wording import number, printable
 
 
 def add_commands(commands: Commands) -> None:
     parser = options.add_command(
-        commands, "dataset", "make a dataset from exports that hold the lab's own marks", _dataset
+        commands, "dataset", "make a dataset from exports and a sheet of thresholds, or their own marks", _dataset
     )
     parser.add_argument("paths", nargs="+", metavar="PATH", help="an export, or a folder of them")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the dataset")
     parser.add_argument("--rater", default="lab", help="the name under which the marks are entered (default: lab)")
+    group = parser.add_argument_group("a sheet of thresholds")
+    group.add_argument("--ratings", type=Path, metavar="SHEET", help="CSV or Excel, with a row per test or per rating")
+    summary = "where the sheet's times count from: the file's clock (default), or the start of exercise"
+    group.add_argument("--times-from", choices=("file", "exercise"), help=summary)
+    group.add_argument("--ratings-unit", metavar="UNIT", help="of numbers for which the sheet gives none, such as W")
+    group.add_argument("--ratings-worksheet", metavar="NAME", help="default: the first that holds thresholds")
+    group.add_argument("--with-marks", action="store_true", help="an export without a row gives its own marks")
     options.add_reading(parser)
 
     parser = options.add_command(commands, "ratings", "check a dataset's ratings and show their consensus", _ratings)
@@ -72,24 +77,40 @@ def say_rejected(ratings: Iterable[PlacedRating]) -> None:
 
 
 def _dataset(arguments: Arguments) -> int:
-    tests, names, unreadable = [], UniqueNames(), 0
-    for file in find_inputs(arguments.paths, [arguments.out]):
-        for test_id, found in read_each(file.path, options.read_options(arguments), name=f"{file.name}.file"):
-            unreadable += isinstance(found, ReadError)
-            if isinstance(found, ReadError) or not found.lab_marks:
-                options.say(
-                    f"Left out {test_id}: {found if isinstance(found, ReadError) else 'it holds no marked threshold.'}"
-                )
-                continue
-            ratings = tuple(Rating(arguments.rater, **vars(mark)) for mark in found.lab_marks)
-            name = names.claim(test_id)
-            tests.append(RatedTest(replace(found, test_id=name, marker=()), ratings, name, arguments.rater))
-    if not tests:
-        raise DatasetError("No file holds a marked threshold. Write tests.csv and ratings.csv yourself instead.")
+    sheet, blank = None, arguments.out.parent / f"{arguments.out.resolve().name}-ratings.csv"
+    if arguments.ratings:
+        sheet = read_sheet(arguments.ratings, unit=arguments.ratings_unit, worksheet=arguments.ratings_worksheet)
+    elif arguments.ratings_unit or arguments.ratings_worksheet or arguments.with_marks or arguments.times_from:
+        raise OptionError("The options for a sheet have no effect without --ratings. Add that, or leave them out.")
+    own_files = [arguments.out, arguments.ratings or blank]
+    exports = list(read_exports(arguments.paths, own_files, options.read_options(arguments)))
+    readable = [each.path for each in exports if not isinstance(each.found, VtmlError)]
+    joined = join(sheet, exports, SheetOptions(arguments.rater, arguments.times_from or "file", arguments.with_marks))
+    code = 0 if len(readable) == len(exports) else 1
+    if sheet is None and readable and not joined.tests:
+        _say_report(join(None, [each for each in exports if isinstance(each.found, VtmlError)], SheetOptions()))
+        write_blank_sheet(readable, blank)
+        print(f"No export holds a marked threshold. Wrote {blank}, with a row for each of the {len(readable)} tests.")
+        print(f"Fill in one column for each threshold, then run this again with --ratings {blank}.")
+        return code
+    _say_report(joined)
+    if joined.warning:
+        other = "file" if arguments.times_from == "exercise" else "exercise"
+        options.say(f"Warning: {joined.warning} To count from there, give --times-from {other}.")
+    if not (tests := joined.tests):
+        raise DatasetError("No test has a usable rating, so no dataset was written. Correct what is listed above.")
     save_dataset(tests, arguments.out)
     print(f"Wrote {len(tests)} tests with {sum(len(test.ratings) for test in tests)} ratings to {arguments.out}.")
-    print("Where one person has several tests, give them the same subject_id in tests.csv.")
-    return 1 if unreadable else 0
+    if any(test.subject_id == test.test_id for test in tests):
+        print("Where one person has several tests, give them the same subject_id in tests.csv.")
+    return code
+
+
+def _say_report(joined: Joined) -> None:
+    if joined.columns:
+        print(aligned([("column", "heading", "read as"), *joined.columns]), flush=True)
+    for line in (*joined.unmatched_rows, *(f"Left out {each}" for each in joined.left_out), *joined.problems):
+        options.say(printable(line))
 
 
 def _ratings(arguments: Arguments) -> int:

@@ -92,7 +92,15 @@ def fingerprint(recording: Recording) -> str:
 
 def load_datasets(folders: Iterable[str | os.PathLike[str]]) -> list[RatedTest]:
     """Read the tests of one or more dataset folders."""
-    tests = [test for folder in folders for test in _load(Path(folder))]
+    return _each_once([test for folder in folders for test in _load(Path(folder))])
+
+
+def load_packed(files: Mapping[str, bytes]) -> list[RatedTest]:
+    """Read a dataset from its files' contents, by relative path. Nothing on the disk is looked at."""
+    return _each_once(list(_load(Path(), files)))
+
+
+def _each_once(tests: list[RatedTest]) -> list[RatedTest]:
     seen = set()
     for test in tests:
         if test.test_id in seen:
@@ -151,12 +159,22 @@ def save_dataset(tests: Iterable[RatedTest], folder: str | os.PathLike[str]) -> 
         (folder / name).write_text(text, encoding="utf-8", newline="")
 
 
-def _load(folder: Path) -> Iterator[RatedTest]:
-    _check_version(folder / "dataset.json")
-    listed = list(read_rows(folder / "tests.csv", ("test_id", "file")))
+def _content(path: Path, packed: Mapping[str, bytes] | None) -> bytes:
+    if packed is None:
+        return path.read_bytes()
+    if path.as_posix() not in packed:
+        raise DatasetError(
+            f"The dataset holds no file {path.as_posix()}. Zip its whole folder, with the exports in it."
+        )
+    return packed[path.as_posix()]
+
+
+def _load(folder: Path, packed: Mapping[str, bytes] | None = None) -> Iterator[RatedTest]:
+    _check_version(folder / "dataset.json", packed)
+    listed = list(read_rows(folder / "tests.csv", ("test_id", "file"), packed))
     known = {row["test_id"] for _, row in listed}
     ratings: dict[str, dict[tuple[str, Threshold], Rating]] = defaultdict(dict)
-    for place, row in read_rows(folder / "ratings.csv", ("test_id", "rater", "threshold")):
+    for place, row in read_rows(folder / "ratings.csv", ("test_id", "rater", "threshold"), packed):
         if row["test_id"] not in known:
             raise DatasetError(f"{place}: {row['test_id']!r} is not in tests.csv. Add it there or remove the rating.")
         rating = _rating(place, row)
@@ -164,35 +182,39 @@ def _load(folder: Path) -> Iterator[RatedTest]:
             raise DatasetError(f"{place}: {rating.rater!r} has rated this threshold already. Keep one of the rows.")
     for place, row in listed:
         try:
-            recording = read(folder / row["file"].replace("\\", "/"), ReadOptions(test=row.get("test") or None))
+            path, options = folder / row["file"].replace("\\", "/"), ReadOptions(test=row.get("test") or None)
+            recording = read(path if packed is None else _content(path, packed), options, name=path.name)
         except VtmlError as error:
             raise DatasetError(f"{place}: {error}") from error
         yield RatedTest(
             replace(recording, test_id=row["test_id"], person=_person(place, row, recording.person)),
             tuple(ratings[row["test_id"]].values()),
             row.get("subject_id") or row["test_id"],
-            row.get("source") or folder.resolve().name,
+            row.get("source") or (folder.resolve().name if packed is None else ""),
             _phase(place, row),
         )
 
 
-def _check_version(path: Path) -> None:
+def _check_version(path: Path, packed: Mapping[str, bytes] | None = None) -> None:
+    exists = path.exists() if packed is None else path.as_posix() in packed
     try:
-        version = json.loads(path.read_bytes())["format_version"] if path.exists() else 1
+        version = json.loads(_content(path, packed))["format_version"] if exists else 1
     except (ValueError, KeyError, TypeError) as error:
         raise DatasetError(f'{path} is damaged. It should read {{"format_version": {FORMAT_VERSION}}}.') from error
     if version != FORMAT_VERSION:
         raise DatasetError(f"{path}: format version {version} is newer than this vtml reads. Upgrade vtml.")
 
 
-def read_rows(path: Path, required: tuple[str, ...]) -> Iterator[tuple[str, Mapping[str, str]]]:
+def read_rows(
+    path: Path, required: tuple[str, ...], packed: Mapping[str, bytes] | None = None
+) -> Iterator[tuple[str, Mapping[str, str]]]:
     try:
-        content = path.read_bytes()
+        content = _content(path, packed)
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except OSError as error:
         raise DatasetError(
             f"Cannot open {path}: {error.strerror}. A dataset is a folder with tests.csv and ratings.csv; "
-            "`vtml dataset` makes one from exports that hold your marks."
+            "`vtml dataset` makes one from exports and your marks."
         ) from error
     except UnicodeError:
         text = content.decode("cp1252", errors="replace")

@@ -110,17 +110,35 @@ async def received(request: Request, options: ReadOptions) -> list[File] | Recor
         raise RequestValidationError([{**each, "loc": ("body", *each["loc"])} for each in error.errors()]) from None
 
 
+async def files_by_field(
+    request: Request, *, one: str = "", many: str = "", optional: tuple[str, ...] = ()
+) -> dict[str, list[File]]:
+    """For forms whose files play different parts. The names keep their folders, and are not for storing."""
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        raise UnsupportedType("Send a form with a field `file` (curl -F file=@NAME).")
+    fields: dict[str, list[File]] = {name: [] for name in (one or many, *optional)}
+    for name, file in await _parts(request):
+        if name not in fields or (fields[name] and name != many):
+            raise Refusal(f"The form has a field too many. It takes: {', '.join(fields)}. Options go in the URL.")
+        fields[name].append(File(printable(file.name.replace("\\", "/"))[-1000:], file.content))
+    if not fields[one or many]:
+        raise Refusal(f"The form has no field `{one or many}`. Add it (curl -F {one or many}=@NAME).")
+    return fields
+
+
 async def _files(request: Request) -> list[File]:
+    # Some browsers send the whole path, and folders are named after people too.
+    return [File(printable(PureWindowsPath(file.name).name)[:200], file.content) for _, file in await _parts(request)]
+
+
+async def _parts(request: Request) -> list[tuple[str, File]]:
     try:
         form = await _InMemoryParser(request.headers, request.stream()).parse()
     except (MultiPartException, FormParserError, ValueError) as error:
         raise Refusal(f"The form cannot be read ({error}). Send it again as multipart/form-data.") from error
-    parts = [part for _, part in form.multi_items()]
-    # Some browsers send the whole path, and folders are named after people too.
+    parts = form.multi_items()
     files = [
-        File(printable(PureWindowsPath(part.filename or "").name)[:200], await part.read())
-        for part in parts
-        if isinstance(part, UploadFile)
+        (name, File(part.filename or "", await part.read())) for name, part in parts if isinstance(part, UploadFile)
     ]
     await form.close()
     if not files or len(files) < len(parts):

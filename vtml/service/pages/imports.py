@@ -1,7 +1,14 @@
 """Take in what a lab already has: a sheet of ratings, a dataset, a model."""
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
+from fastapi.responses import HTMLResponse
 
-from vtml.service.api.access import GuardedRoute
+from vtml.service.api.access import ADMINISTRATORS, GuardedRoute, Service
+from vtml.service.pages.rendering import render
 
 router = APIRouter(route_class=GuardedRoute, include_in_schema=False)
+
+
+@router.get("/import", openapi_extra=ADMINISTRATORS)
+def import_page(request: Request, service: Service) -> HTMLResponse:
+    return render(request, "import.html", limit_mb=service.deployment.max_upload_mb)

@@ -1,4 +1,4 @@
-"""Retrained models, and which model is the champion. A model's bytes are stored whole or not at all."""
+"""Retrained and uploaded models, and which model is the champion. A model's bytes are stored whole or not at all."""
 
 from __future__ import annotations
 
@@ -57,6 +57,23 @@ def add(
         connection.execute(
             models.insert().values(version=model.version, method=method, content=model.content, **figures)
         )
+
+
+def add_uploaded(connection: sa.Connection, model: Model) -> bool:
+    """Return whether the model is new. What it was fitted on is not here, so no fair comparison can be made."""
+    if model.version == load_model().version or count(connection, models, models.c.version == model.version):
+        return False
+    comparison = Comparison(
+        champion_version=champion_version(connection),
+        tests=0,
+        challenger_ml_min=None,
+        champion_ml_min=None,
+        challenger_wins=False,
+        verdict="Uploaded, and not compared with the champion.",
+    )
+    figures = {"rated_tests": 0, "comparison": comparison.model_dump(), "metrics": {}}
+    connection.execute(models.insert().values(version=model.version, method="upload", content=model.content, **figures))
+    return True
 
 
 def listed(connection: sa.Connection) -> Models:

@@ -3,6 +3,7 @@
 import { call, showingProblems } from "./api.js";
 import { droppedFiles } from "./dropping.js";
 import { html } from "./elements.js";
+import { downloadTable } from "./saving.js";
 
 const form = document.querySelector("#upload");
 const drop = document.querySelector("#drop");
@@ -84,12 +85,12 @@ function upload(files) {
 
 // The service does not keep file names unless asked, so this list is the lab's key to its tests.
 function downloadList() {
-  const cell = (text) => `"${text.replace(/^(?=[\t\r\n]|\s*[-=+@＝＋－＠])/, "'").replaceAll('"', '""')}"`;
-  const rows = outcomes.map(({ name, test, outcome, error, message }) =>
-    [name, test ? `test-${test.id}` : "", error?.message ?? [outcome, message].filter(Boolean).join(". ")].map(cell).join(","),
-  );
-  const table = new Blob(["\ufefffile,test_id,outcome\n", rows.join("\n"), "\n"], { type: "text/csv" });
-  html("a", { href: URL.createObjectURL(table), download: "vtml-uploads.csv" }).click();
+  const rows = outcomes.map(({ name, test, outcome, error, message }) => [
+    name,
+    test ? `test-${test.id}` : "",
+    error?.message ?? [outcome, message].filter(Boolean).join(". "),
+  ]);
+  downloadTable("vtml-uploads.csv", ["file", "test_id", "outcome"], rows);
 }
 
 form.addEventListener("submit", (event) => event.preventDefault());

@@ -1,0 +1,161 @@
+"""What a heading such as `File`, `RCP [W]` or `VT1 HR Anna` says about its column."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from vtml.readers.cells import key_of, words_of
+from vtml.readers.headings import parse_heading
+from vtml.readers.vocabulary import FILLERS, IMPLIED_UNITS, MINUTE_CLOCK, MINUTES, QUANTITIES, THRESHOLD_LABELS, Unit
+from vtml.recording import Threshold
+
+# From the most exact to the least: a load is set, VO2 is noisy, and heart rate drifts and levels off.
+MARKED = ("time_s", "power_w", "speed_km_h", "vo2_l_min", "hr_bpm")
+DETAILS = ("sex", "age_y", "mass_kg", "height_cm")
+
+LABELS: dict[str, Threshold] = {
+    **THRESHOLD_LABELS,
+    **dict.fromkeys(("ventilatorythreshold1", "firstventilatorythreshold", "gasexchangethreshold", "lt1"), "vt1"),
+    **dict.fromkeys(("ventilatorythreshold2", "secondventilatorythreshold", "lt2"), "vt2"),
+    **dict.fromkeys(("respiratorycompensationpoint", "respiratorycompensationthreshold"), "vt2"),
+}
+_RATER_WORDS = (
+    "rater reader reviewer observer assessor evaluator expert examiner auswerter untersucher bewerter lecteur"
+)
+_ROLES = {
+    word: role
+    for role, words in {
+        "file": "file filename files filepath path export exportfile testfile datafile recording datei dateiname "
+        "fichier nomdufichier nomefile archivo bestand bestandsnaam fil filnavn filnamn",
+        "test": "testname",
+        "person": "subjectno subjectnr subjectcode participantno patientno patientnr code pseudonym",
+        "rater": f"{_RATER_WORDS} ratername raterid ratedby by evaluateur valutatore evaluador",
+        "threshold": "threshold thresholdname schwelle seuil soglia umbral drempel terskel",
+        "unit": "unit units einheit unite unita unidad",
+        "status": "status finding",
+        "indeterminate": "indeterminate",
+    }.items()
+    for word in words.split()
+}
+_PLAIN = FILLERS | {"at", "of", "bei", "an", "by", "value", "wert", "valeur", "valore", "valor", "mark"}
+# Beside a threshold's name these mean something other than where it lies. They must not be taken for a rater.
+_OTHER_WORDS = (
+    "% pct percent peak max vo2max vo2peak hrmax pred predicted rest end start kg km mile pace mmol lactate laktat la "
+    "rpe borg o2 o2pulse spo2 mmhg bp sbp dbp met mets kcal rpm cadence sd se ci diff difference delta error lower "
+    "upper confidence method methode quality note notes reached ratio slope date zone stufe step rel relative"
+)
+_OTHER = frozenset(_OTHER_WORDS.split())
+# Alone in a heading these may be initials, or the unit of several quantities.
+_UNCLEAR_UNITS = frozenset(("m", "h", "hr", "hrs", "d", "l", "ms", "std", "day", "days", "lm", "lpm", "min1", "1m"))
+_SPELLINGS = {
+    quantity: {spelling: unit for unit in QUANTITIES[quantity].units for spelling in unit.spellings.split()}
+    for quantity in MARKED
+}
+UNITS: dict[str, tuple[str, Unit]] = {
+    spelling: (quantity, unit)
+    for quantity in reversed(MARKED)
+    for spelling, unit in _SPELLINGS[quantity].items()
+    if spelling not in _UNCLEAR_UNITS
+} | {"ms": ("speed_km_h", _SPELLINGS["speed_km_h"]["ms"])}
+_NAMES: dict[str, list[str]] = {}
+for _quantity, _entry in QUANTITIES.items():
+    for _name in _entry.names.split():
+        if _name not in UNITS and _name != "r":
+            _NAMES.setdefault(_name, []).append(_quantity)
+_JOINED_LABEL = re.compile(r"(?i)((?:vt|sv)[12](?!\d)|rcp)|((?-i:(?<=[a-z2])AT\b|\bAT(?=[a-z]{2}|VO2|HR)))")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`role` is "mark", "ignored", a detail of the person, or what labels a row: "file", "rater" and so on.
+
+    A mark without a `threshold` takes it from its row. `note` says what was inferred, or why the column is ignored.
+    """
+
+    index: int
+    heading: str
+    role: str = "ignored"
+    threshold: Threshold | None = None
+    rater: str = ""
+    quantity: str | None = None
+    unit: Unit | None = None
+    note: str = ""
+    is_lactate: bool = False
+
+    @property
+    def letter(self) -> str:
+        number, letters = self.index + 1, ""
+        while number:
+            number, rest = divmod(number - 1, 26)
+            letters = chr(ord("A") + rest) + letters
+        return letters
+
+
+def read_heading(index: int, heading: str) -> Column:
+    """Read one heading, with its rows run together.
+
+    >>> column = read_heading(0, "HR at VT2, Anna")
+    >>> column.threshold, column.quantity, column.rater
+    ('vt2', 'hr_bpm', 'anna')
+    """
+    column = Column(index, heading)
+    if role := _ROLES.get(key_of(heading)):
+        return replace(column, role=role)
+    words, labels = words_of(_JOINED_LABEL.sub(r" \g<0> ", heading)), []
+    while label := _take(words, LABELS):
+        labels.append(label)
+    labels = [label for label in labels if label != "at"] or labels
+    if len({LABELS[label] for label in labels}) > 1:
+        return replace(column, note="it names both thresholds")
+    if labels:
+        column = replace(column, threshold=LABELS[labels[0]], is_lactate=labels[0].startswith("lt"))
+        marked = _as_mark(column, words)
+        # In "Age at test" and "Time at exhaustion" the word is no threshold.
+        if labels != ["at"] or not re.search(r"\w[ _]at[ _]+[^\W_]", heading) or not (marked.rater or marked.note):
+            return marked
+        column, heading = Column(index, heading), re.split(r"[ _]at[ _](?=test|visit)", heading)[0]
+        words = words_of(heading)
+    known = parse_heading((heading,)) if words else None
+    if known and known.quantity in ("test", "person", *DETAILS):
+        if known.has_unknown_unit:
+            return replace(column, note="its unit is not known")
+        return replace(column, role=known.quantity, unit=known.unit)
+    marked = _as_mark(column, list(words))
+    return marked if words and marked.role == "mark" and not marked.rater else column
+
+
+def _as_mark(column: Column, words: list[str]) -> Column:
+    numbered = next((at for at, word in enumerate(words[:-1]) if word in _RATER_WORDS.split()), None)
+    rater = [] if numbered is None else [words.pop(numbered), words.pop(numbered)]
+    name = _take(words, _NAMES)
+    quantities = [quantity for quantity in _NAMES.get(name, ()) if quantity in MARKED]
+    quantity, unit = next(iter(quantities), None), IMPLIED_UNITS.get(name)
+    for each in quantities:
+        if spelling := _take(words, _SPELLINGS[each]):
+            quantity, unit = each, _SPELLINGS[each][spelling] if unit is None else unit
+            break
+    if not name and (spelling := _take(words, UNITS)):
+        quantity, unit = UNITS[spelling]
+    if quantity == "vo2_l_min" and {"rel", "relative"} & set(words) and unit in (None, IMPLIED_UNITS["vo2kg"]):
+        words, unit = [word for word in words if word not in ("rel", "relative")], IMPLIED_UNITS["vo2kg"]
+    if unit is MINUTES and re.search(r"(?i)min\s*[:.,]\s*s", column.heading):
+        # Without its colon, "min:s" is "mins".
+        unit = MINUTE_CLOCK
+    # "Watts (W)" says its unit twice.
+    words = [word for word in words if word not in _PLAIN and UNITS.get(word) != (quantity, unit)]
+    is_other = any(word in _OTHER or (len(word) > 1 and (word in _NAMES or word in UNITS)) for word in words)
+    if (name and not quantities) or is_other:
+        return replace(column, note="it is no time, power, speed, VO2 or heart rate in a known unit")
+    return replace(column, role="mark", quantity=quantity, unit=unit, rater=" ".join(rater + words))
+
+
+def _take(words: list[str], known: Collection[str]) -> str:
+    """Remove the longest run of words that is known, and return it."""
+    for length in range(min(len(words), 5), 0, -1):
+        for start in range(len(words) - length + 1):
+            if (joined := "".join(words[start : start + length])) in known:
+                del words[start : start + length]
+                return joined
+    return ""

@@ -1,0 +1,131 @@
+"""Read the cells of a column of thresholds. A number whose unit cannot be known is refused, never guessed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import median
+
+from vtml.errors import MarkError
+from vtml.marks import Mark, parse_mark
+from vtml.ratings.sheets.columns import UNITS, Column
+from vtml.readers.cells import Cell, is_blank, key_of, text_of
+from vtml.readers.clocks import read_clock
+from vtml.readers.headings import unit_of
+from vtml.readers.numerals import read_number, split_number
+from vtml.readers.vocabulary import (
+    DAYS,
+    FULL_CLOCK,
+    HOUR_CLOCK,
+    MINUTE_CLOCK,
+    MINUTES,
+    PER_KG,
+    QUANTITIES,
+    SECONDS,
+    Unit,
+)
+from vtml.result import Finding
+
+_WORDS: dict[Finding, str] = {
+    "not_reached": "notreached nr none no absent notachieved notattained nichterreicht ne keine kein nonatteint aucun "
+    "nonraggiunto nonraggiunta noalcanzado nietbereikt ikkenadd ejuppnadd",
+    "indeterminate": "indeterminate indet ind undetermined undeterminable notdetermined notdeterminable notdetectable "
+    "notdetected notidentifiable notfound nd unclear uncertain nb nichtbestimmbar unbestimmbar unklar indetermine "
+    "indeterminable nondeterminable indeterminato indeterminado nondeterminabile",
+}
+_FINDINGS = {word: finding for finding, words in _WORDS.items() for word in words.split()}
+_SYMBOLS = {"time_s": "s", "power_w": "W", "speed_km_h": "km/h", "hr_bpm": "bpm", "vo2_l_min": "L/min"}
+_CLOCKS = (MINUTE_CLOCK, HOUR_CLOCK, FULL_CLOCK)
+# No threshold comes this late, so such a time is m:ss that a spreadsheet took for h:mm.
+_LATEST_S = 7200
+_LARGEST_DAY_FRACTION = 1
+_MINUTES_POINT_SECONDS = Unit("minutes.seconds", 60, "")
+
+
+def finding_of(cell: Cell) -> Finding | None:
+    return "indeterminate" if text_of(cell) == "?" else _FINDINGS.get(key_of(cell))
+
+
+def with_unit(column: Column, cells: Sequence[Cell], fallback: str | None) -> Column:
+    """Settle the unit of the column's bare numbers, and note whatever had to be inferred."""
+    if column.quantity is None and fallback:
+        column = replace(column, quantity=UNITS[key_of(fallback)][0], unit=UNITS[key_of(fallback)][1])
+    numbers = [number for cell in cells if (number := read_number(cell))]
+    notes = []
+    if any(_is_hours_for_minutes(read_clock(cell)) for cell in cells if read_number(cell) is None):
+        notes.append("times stored as h:mm were read as m:ss")
+    unit = column.unit
+    if numbers and unit is None and column.quantity:
+        unit = _likely_unit(column.quantity, median(numbers))
+        if column.quantity != "hr_bpm":
+            notes.append("the heading gives no unit, so check this one")
+    hundredths = [round(number % 1 * 100) for number in numbers if number % 1 and number >= _LARGEST_DAY_FRACTION]
+    if hundredths and max(hundredths) < 60 and unit is MINUTE_CLOCK:
+        unit = _MINUTES_POINT_SECONDS
+        notes.append("8.45 was read as 8:45")
+    elif hundredths and max(hundredths) < 60 and unit is MINUTES and set(hundredths) - {25, 50}:
+        notes.append("8.45 was read as 8:27; if it means 8:45, head the column m:ss")
+    return replace(column, unit=unit, note="; ".join(notes))
+
+
+def read_value(cell: Cell, column: Column, row_unit: str = "") -> Mark | None:
+    """Return None for a blank. A unit in the cell or its row comes before the heading's."""
+    if finding := finding_of(cell):
+        return Mark(finding)
+    if is_blank(cell):
+        return None
+    value, suffix = split_number(cell) if isinstance(cell, str | float) else (math.nan, "")
+    suffix = suffix or ("" if math.isnan(value) else row_unit)
+    quantity, unit = column.quantity, column.unit
+    if suffix and quantity and (own := unit_of(quantity, suffix)):
+        unit = own
+    elif suffix and key_of(suffix) in UNITS:
+        quantity, unit = UNITS[key_of(suffix)]
+    elif suffix or math.isnan(value):
+        return _time(cell, column)
+    if quantity is None or unit is None:
+        raise MarkError("its unit is not known. Put it in the heading, as in 'VT1 (W)', or give it for the sheet.")
+    if value <= 0:
+        raise MarkError("it is not above zero. Leave the cell empty, or write 'not reached'.")
+    if quantity == "time_s":
+        return Mark(value=_seconds(value, unit))
+    if unit.label == "mL/min" and value < 10:
+        # Only a separator of thousands makes so small a number: 1.850 mL/min.
+        value *= 1000
+    if unit is PER_KG or unit.label == "mL/min":
+        return replace(parse_mark(f"1 {unit.label}"), value=value)
+    return replace(parse_mark(f"1 {_SYMBOLS[quantity]}"), value=value * unit.factor)
+
+
+def _likely_unit(quantity: str, typical: float) -> Unit:
+    units = QUANTITIES[quantity].units
+    if quantity == "time_s":
+        return MINUTE_CLOCK if typical < _LARGEST_DAY_FRACTION else MINUTES if typical < 60 else SECONDS
+    if quantity == "vo2_l_min":
+        return units[0] if typical < 6 else PER_KG if typical < 100 else units[1]
+    return units[0]
+
+
+def _time(cell: Cell, column: Column) -> Mark:
+    if not 0 < (time_s := read_clock(cell)) < 60 * _LATEST_S:
+        raise MarkError("it cannot be read. Write a time (10:17), a number with its unit, or 'not reached'.")
+    if column.quantity not in (None, "time_s"):
+        raise MarkError(f"it is a time in a column of {QUANTITIES[column.quantity].label}. Check the heading.")
+    return Mark(value=time_s / 60 if _is_hours_for_minutes(time_s) else time_s)
+
+
+def _is_hours_for_minutes(time_s: float) -> bool:
+    return time_s >= _LATEST_S and round(time_s) % 60 == 0
+
+
+def _seconds(value: float, unit: Unit) -> float:
+    if unit not in (*_CLOCKS, _MINUTES_POINT_SECONDS):
+        return value * unit.factor
+    if value < _LARGEST_DAY_FRACTION:
+        # A time cell that lost its format.
+        time_s = round(value * DAYS.factor, 1)
+        return time_s / 60 if _is_hours_for_minutes(time_s) else time_s
+    if value >= 60 or (value % 1 and unit is not _MINUTES_POINT_SECONDS):
+        raise MarkError("it is a bare number in a column of clock times. Write it as 10:17, or with its unit.")
+    return 60 * int(value) + round(value % 1 * 100)
