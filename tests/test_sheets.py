@@ -69,6 +69,9 @@ def joined(sheet, **options):
         ("SV2", "14,5 km/h", "vt2 14.5 km/h"),
         ("RCT speed (m/s)", "4", "vt2 14.4 km/h"),
         ("VO2@AT", "1,85", "vt1 1.85 L/min"),
+        ("VO2atAT", "1,85", "vt1 1.85 L/min"),
+        ("VT1 time (from start of exercise)", "5:00", "vt1 5:00"),
+        ("VT1 rater Max (W)", "150", "rater max vt1 150 W"),
         ("VO2 at AT", "1850", "vt1 1850 mL/min"),
         ("V'O2 VT1 (mL/min)", "1.850", "vt1 1850 mL/min"),
         ("VO2/kg VT1", "27.5", "vt1 27.5 mL/kg/min"),
@@ -87,7 +90,16 @@ def test_headings_and_values(heading, cell, expected):
 @pytest.mark.parametrize(
     "heading",
     [
-        *("VT1 %VO2max", "VT1 VE (L/min)", "VT1 W/kg", "VT2 lactate", "RER at AT", "VE/VCO2 at AT", "VT2-VT1 (W)"),
+        *(
+            "VT1 %VO2max",
+            "VT1 VE (L/min)",
+            "VT1 W/kg",
+            "VT1 power (kp)",
+            "VT2 lactate",
+            "RER at AT",
+            "VE/VCO2 at AT",
+            "VT2-VT1 (W)",
+        ),
         *("HR at peak", "Time at exhaustion", "VT1 pace (min/km)", "O2 pulse at AT", "VO2/HR VT1", "VT1 comment"),
     ],
 )
@@ -192,6 +204,7 @@ def test_values_become_times(unit, channel, scale):
 
 def test_time_is_preferred_and_every_refusal_is_told():
     assert joined(f"File,VT1 HR,VT1 (s)\na,150,{VT1_S}").tests[0].ratings[0].time_s == VT1_S
+    assert joined("File,VT1 (min),VT1 (m:ss)\na,10.3,10:17").tests[0].ratings[0].time_s == 617
     assert "C2 was used instead" in joined("File,VT1 (s),VT1 (W)\na,5000,150").problems[0]
     for sheet, cause in (
         ("File,VT1 (W)\na,900", "never passes it"),

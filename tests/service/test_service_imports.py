@@ -157,4 +157,15 @@ def test_from_a_folder_and_a_sheet_to_an_adapted_model_in_the_browser(browser, s
         expect(page.get_by_text("Adapted to 12 tests")).to_be_visible(timeout=180_000)
         page.get_by_role("row").filter(has_text="Adapted to 12 tests").get_by_role("button", name="Promote").click()
         expect(page.get_by_role("button", name=f"Roll back to {vtml.load_model().version}")).to_be_visible()
+        follow(page, "Import")
+        folder = {
+            "t000.csv": (exports / "t000.csv").read_bytes(),
+            "tests.csv": "test_id,file\na,t000.csv",
+            "ratings.csv": "test_id,rater,threshold,power_w\na,eva,vt1,150",
+        }
+        (tmp_path / "set.zip").write_bytes(zipped(folder)["file"][1])
+        page.get_by_label("Zipped dataset").set_input_files(tmp_path / "set.zip")
+        press(page, "Check dataset")
+        press(page, "Import these")
+        expect(page.locator("#findings")).to_contain_text("stored before")
     assert faults == []

@@ -10,7 +10,8 @@ from vtml.ratings.sheets.timing import TimesFrom
 from vtml.service.shapes import Label, ReviewState
 from vtml.workbench.shapes import Input
 
-_Count = Annotated[int, Field(ge=0, le=10**6)]
+MAX_VOTES = 10**6
+_Count = Annotated[int, Field(ge=0, le=MAX_VOTES)]
 
 
 class ImportOptions(Input):

@@ -58,7 +58,9 @@ def import_test(
             if not is_new:
                 # What the service knows of a test stays; the import only fills gaps.
                 gaps = {key: value for key, value in given.items() if value and getattr(stored, key) is None}
-                editing.upload_again(connection, caller, stored, recording, TestChange(**gaps), model, False)
+                editing.upload_again(
+                    connection, caller, stored, recording, TestChange.model_validate(gaps), model, False
+                )
             stored = tests.get(connection, stored.id)
             outcome.ratings_added, refused = imports.add_ratings(connection, caller.name, stored, by_rater)
             outcome.outcome, outcome.test_id = "stored" if is_new else "duplicate", stored.id

@@ -27,8 +27,8 @@ _RATER_WORDS = (
 _ROLES = {
     word: role
     for role, words in {
-        "file": "file filename files filepath path export exportfile testfile datafile recording datei dateiname "
-        "fichier nomdufichier nomefile archivo bestand bestandsnaam fil filnavn filnamn",
+        "file": "file filename fileid files filepath path export exportfile testfile datafile recording "
+        "datei dateiname fichier nomdufichier nomefile archivo bestand bestandsnaam fil filnavn filnamn",
         "test": "testname",
         "person": "subjectno subjectnr subjectcode participantno patientno patientnr code pseudonym",
         "rater": f"{_RATER_WORDS} ratername raterid ratedby by evaluateur valutatore evaluador",
@@ -64,7 +64,13 @@ for _quantity, _entry in QUANTITIES.items():
     for _name in _entry.names.split():
         if _name not in UNITS and _name != "r":
             _NAMES.setdefault(_name, []).append(_quantity)
-_JOINED_LABEL = re.compile(r"(?i)((?:vt|sv)[12](?!\d)|rcp)|((?-i:(?<=[a-z2])AT\b|\bAT(?=[a-z]{2}|VO2|HR)))")
+_JOINED_LABEL = re.compile(
+    r"(?i)((?:vt|sv)[12](?!\d)|rcp)|((?-i:(?<=[a-z2])AT\b|\bAT(?=[a-z]{2}|VO2|HR)|at(?=[A-Z]{2})))"
+)
+_FROM_EXERCISE = re.compile(
+    r"(?i)\b(?:from|since|after) (?:the )?(?:(?:start|onset) of )?(?:exercise|ramp)(?: start| onset)?"
+)
+_IN_BRACKETS = re.compile(r"[(\[]([^)\]]+)")
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,7 @@ def read_heading(index: int, heading: str) -> Column:
     column = Column(index, heading)
     if role := _ROLES.get(key_of(heading)):
         return replace(column, role=role)
+    heading, says_origin = _FROM_EXERCISE.subn("", heading)
     words, labels = words_of(_JOINED_LABEL.sub(r" \g<0> ", heading)), []
     while label := _take(words, LABELS):
         labels.append(label)
@@ -114,7 +121,9 @@ def read_heading(index: int, heading: str) -> Column:
         marked = _as_mark(column, words)
         # In "Age at test" and "Time at exhaustion" the word is no threshold.
         if labels != ["at"] or not re.search(r"\w[ _]at[ _]+[^\W_]", heading) or not (marked.rater or marked.note):
-            return marked
+            return (
+                replace(marked, note=marked.note or "it says that times count from exercise") if says_origin else marked
+            )
         column, heading = Column(index, heading), re.split(r"[ _]at[ _](?=test|visit)", heading)[0]
         words = words_of(heading)
     known = parse_heading((heading,)) if words else None
@@ -146,6 +155,8 @@ def _as_mark(column: Column, words: list[str]) -> Column:
     # "Watts (W)" says its unit twice.
     words = [word for word in words if word not in _PLAIN and UNITS.get(word) != (quantity, unit)]
     is_other = any(word in _OTHER or (len(word) > 1 and (word in _NAMES or word in UNITS)) for word in words)
+    # A name in brackets has a capital; "(kp)" is a unit that is not known.
+    is_other |= unit is None and any(text in words for text in _IN_BRACKETS.findall(column.heading))
     if (name and not quantities) or is_other:
         return replace(column, note="it is no time, power, speed, VO2 or heart rate in a known unit")
     return replace(column, role="mark", quantity=quantity, unit=unit, rater=" ".join(rater + words))

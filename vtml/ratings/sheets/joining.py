@@ -6,6 +6,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from pathlib import Path, PurePosixPath
 
 from vtml.batch.inputs import UniqueNames, find_inputs
@@ -159,6 +160,16 @@ def _is_out_of_order(vt1: Rating | None, vt2: Rating | None) -> bool:
     return vt1.not_reached or (vt1.time_s is not None and vt2.time_s <= vt1.time_s)
 
 
+def _contradict(first: Mark, second: Mark) -> bool:
+    """A sheet may give a time twice, once rounded to a tenth of a minute."""
+    return first.unit == second.unit and abs(first.value - second.value) > (3 if first.unit == SECONDS else 0)
+
+
+def _coarseness(statement: Statement) -> tuple[int, bool, float, bool]:
+    unit = statement.mark.unit
+    return MARKED.index(unit.quantity), unit.per_kg, -unit.scale, statement.is_in_minutes
+
+
 @dataclass
 class _Placer:
     recording: Recording
@@ -172,7 +183,7 @@ class _Placer:
         said = [each for statements in by_row for each in statements]
         values = [each for each in said if each.mark.finding == "marked"]
         is_mixed = values and any(all(each.mark.finding != "marked" for each in statements) for statements in by_row)
-        if is_mixed or len({(each.mark.unit, each.mark.value) for each in values}) > len({e.mark.unit for e in values}):
+        if is_mixed or any(_contradict(a.mark, b.mark) for a, b in combinations(values, 2)):
             cells = ", ".join(each.cell for each in said)
             self.problems.append(
                 f"{cells}: {threshold.upper()} by {rater} is given twice. Keep one, or name the raters."
@@ -183,8 +194,8 @@ class _Placer:
             return Rating(rater, threshold, indeterminate=True, not_reached=not_reached)
         if words := [each for each in said if each not in values]:
             self.problems.append(f"{words[0].cell}: it gives no value, but {values[0].cell} does. The value counts.")
-        values.sort(key=lambda each: (MARKED.index(each.mark.unit.quantity), each.mark.unit.per_kg))
-        best, others = values[0], values[1:]
+        values.sort(key=_coarseness)
+        best, others = values[0], [each for each in values if each.mark.unit != SECONDS]
         if best.mark.unit == SECONDS:
             self.times.append((threshold, best.mark.value, self._first_placed(others, [])[1]))
         used, time_s = self._first_placed(values, self.problems)

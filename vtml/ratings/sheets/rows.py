@@ -23,6 +23,7 @@ from vtml.readers.cells import Row, Sheet, cell_at, is_blank, key_of, text_of
 from vtml.readers.decoding import decode
 from vtml.readers.series_csv import without_formula_guard
 from vtml.readers.sources import load_sheets
+from vtml.readers.vocabulary import MINUTES
 from vtml.recording import Person, Threshold
 
 _THRESHOLD_CELLS: dict[str, Threshold] = {**LABELS, "1": "vt1", "2": "vt2"}
@@ -36,6 +37,7 @@ class Statement:
     threshold: Threshold
     mark: Mark
     cell: str
+    is_in_minutes: bool = False
 
 
 @dataclass
@@ -162,6 +164,6 @@ def _statements(
                 continue
             if (threshold := column.threshold or of_row) is None:
                 raise MarkError(f"its threshold is {labels.get('threshold')!r}. Write VT1 or VT2.")
-            yield Statement(column.rater or labels["rater"], threshold, mark, place)
+            yield Statement(column.rater or labels["rater"], threshold, mark, place, column.unit is MINUTES)
         except MarkError as error:
             problems.append(f"{place}: {text_of(cell)!r} was left out: {error}")

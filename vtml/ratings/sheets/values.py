@@ -52,7 +52,7 @@ def with_unit(column: Column, cells: Sequence[Cell], fallback: str | None) -> Co
     if column.quantity is None and fallback:
         column = replace(column, quantity=UNITS[key_of(fallback)][0], unit=UNITS[key_of(fallback)][1])
     numbers = [number for cell in cells if (number := read_number(cell))]
-    notes = []
+    notes = [column.note] if column.note else []
     if any(_is_hours_for_minutes(read_clock(cell)) for cell in cells if read_number(cell) is None):
         notes.append("times stored as h:mm were read as m:ss")
     unit = column.unit

@@ -21,6 +21,7 @@ from vtml.service.api.access import ADMINISTRATORS, Caller, Service, new_router
 from vtml.service.api.uploads import File, ReadingQuery, files_by_field
 from vtml.service.errors import Refusal
 from vtml.service.import_shapes import (
+    MAX_VOTES,
     Batch,
     ClockVotes,
     ColumnReading,
@@ -71,7 +72,7 @@ async def import_exports(
         left_out=joined.left_out,
         problems=joined.problems,
         warning=votes.warning(query.times_from),
-        votes=ClockVotes.model_construct(**vars(votes)),
+        votes=ClockVotes(**{name: min(count, MAX_VOTES) for name, count in vars(votes).items()}),
     )
     for path, test, has_subject in zip(joined.paths, joined.tests, joined.have_subjects, strict=True):
         # Without a subject in the sheet, the file's name stands in for one, and that must not be stored.

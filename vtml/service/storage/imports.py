@@ -16,18 +16,10 @@ from vtml.result import Result
 from vtml.service import marks
 from vtml.service.shapes import Account, StoredRating, StoredTest
 from vtml.service.storage import accounts, audit, finals, ratings, study, tables, tests
+from vtml.service.storage.blanks import left_blank, was_given
 from vtml.verdict import DEFAULT_NAME, Verdict, apply_verdict
 
 Answers = Mapping[Threshold, str | float]
-
-
-def left_blank(threshold: Threshold) -> str:
-    """A stored rating answers for both thresholds, so one that the source lacks is told by this comment."""
-    return f"{threshold.upper()} was not given in the import."
-
-
-def was_given(rating: StoredRating, threshold: Threshold) -> bool:
-    return rating.comment != left_blank(threshold)
 
 
 def account_name(rater: str) -> str:
@@ -87,6 +79,8 @@ def add_ratings(
 
 
 def _differs(earlier: StoredRating, threshold: Threshold, mark: marks.LevelledMark) -> bool:
+    if not was_given(earlier, threshold):
+        return True
     stored = getattr(earlier, threshold)
     return bool(stored.finding != mark.finding or abs((stored.time_s or 0) - (mark.time_s or 0)) > 1)
 
