@@ -23,6 +23,7 @@ from vtml.ratings import (
 )
 from vtml.ratings.agreement import agreement, deviation_area, repeated_measures_anova, share_within
 from vtml.ratings.dataset import fingerprint
+from vtml.ratings.rater_model import PRIOR_SD, Measured, measure_rater
 from vtml.readers import to_series_csv
 from vtml.simulation import simulate
 
@@ -132,9 +133,15 @@ def test_mean_opinion_scores():
         ((150, 170, 190), KimLimits(), "rated", 170),
         ((150, 170, 300), KimLimits(), "rated", 160),
         ((100, 200, 300), KimLimits(), "disputed", None),
-        ((150, 170, None), KimLimits(), "indeterminate", None),
+        ((150, 170, None), KimLimits(), "rejected", None),
+        ((150,), KimLimits(), "rated", 150),
+        ((150, 190, 230), KimLimits(), "rated", 190),
+        ((100, 110, 250, 260), KimLimits(), "disputed", None),
+        ((100, 140, 180, 220, 260), KimLimits(), "disputed", None),
+        ((100, 110, 200, 300, 400), KimLimits(), "disputed", None),
+        ((100, 110, 120, 260), KimLimits(), "rated", 110),
         ((150, 170, 210), KimLimits(max_power_w=0), "rated", 160),
-        ((150, 170), KimLimits(earliest_s=240), "indeterminate", None),
+        ((150, 170), KimLimits(earliest_s=240), "rejected", None),
     ],
 )
 def test_kims_protocol(powers_w, limits, status, power_w):
@@ -154,6 +161,40 @@ def test_the_rater_model_beats_mean_and_median_on_simulated_raters(seed):
     )
     assert panel.profiles["3", "vt1"].bias == pytest.approx(0.08, abs=0.02)
     assert panel.profiles["4", "vt1"].sd > 2.5 * panel.profiles["0", "vt1"].sd
+
+
+@pytest.mark.parametrize("raters_per_test", [1, 2, 3])
+@pytest.mark.parametrize("seed", range(3))
+def test_measured_raters_bring_the_consensus_nearer_the_truth(seed, raters_per_test):
+    """Most of these raters mark late, which their agreement with each other cannot show."""
+    random = np.random.default_rng(seed)
+    bias, sd = [0.06, 0.05, 0.07, 0, -0.02], [0.02, 0.03, 0.08, 0.02, 0.05]
+    measured = [
+        measure_rater(random.normal(b, s, 12).tolist(), random.normal(0, s, 6).tolist())
+        for b, s in zip(bias, sd, strict=True)
+    ]
+    truth = random.uniform(0.5, 0.75, 100)
+    plain = [
+        PlacedRating(str(t), str(r), "vt1", level=level + random.normal(bias[r], sd[r]))
+        for t, level in enumerate(truth)
+        for r in random.choice(5, raters_per_test, replace=False)
+    ]
+    known = [replace(each, rater_bias=(m := measured[int(each.rater)]).bias, rater_sd=m.sd) for each in plain]
+
+    def error(ratings):
+        consensus = find_consensus(ratings).consensus
+        return np.mean([abs(consensus[str(t), "vt1"].level - level) for t, level in enumerate(truth)])
+
+    assert error(known) < 0.75 * error(plain)
+
+
+def test_few_checks_say_little_and_repeats_only_raise_the_scatter():
+    assert measure_rater([0.1, 0.1], [0, 0, 0]) == Measured()
+    few, many = (measure_rater([0.1] * count, []) for count in (3, 30))
+    assert 0.05 < few.bias < many.bias <= 0.1
+    assert 0 < many.sd < few.sd < PRIOR_SD
+    assert measure_rater([0.1, -0.1] * 5, [0] * 10).sd > 0.09
+    assert measure_rater([0] * 10, [0.1, -0.1, 0.1]).sd == pytest.approx(0.1 / 2**0.5, abs=1e-4)
 
 
 def test_agreement_matches_independent_libraries():

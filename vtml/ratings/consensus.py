@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import Literal
 
 import numpy as np
 
 from vtml.errors import OptionError
 from vtml.ratings.placing import PlacedRating
-from vtml.ratings.rater_model import PRIOR_SD, RaterProfile, fit_raters
+from vtml.ratings.rater_model import PRIOR_SD, Measured, RaterProfile, fit_raters
 from vtml.recording import THRESHOLDS, Threshold
 
 Method = Literal["raters", "mean", "kim"]
@@ -47,10 +46,11 @@ class KimLimits:
 class Consensus:
     """`level` and the `variance` of that estimate are set where the status is "rated"; see `Progress` for levels.
 
-    `opinion_variance` is the scatter between raters, where there are two or more.
+    `opinion_variance` is the scatter between raters, where there are two or more. "indeterminate" says that the raters
+    found no threshold. "rejected" says that Kim's protocol excludes the test, which tells nothing about its threshold.
     """
 
-    status: Literal["rated", "indeterminate", "disputed"]
+    status: Literal["rated", "indeterminate", "disputed", "rejected"]
     raters: int
     level: float | None = None
     variance: float | None = None
@@ -71,7 +71,8 @@ def find_consensus(
     """Combine the ratings that have no problem.
 
     "mean" is the mean opinion score, "kim" follows Kim's protocol, and "raters" corrects for each rater's bias and
-    discounts the imprecise. Except under "kim", it takes a majority to make a threshold indeterminate.
+    discounts the imprecise, starting from `rater_bias` and `rater_sd` where those were measured. It takes a majority to
+    make a threshold indeterminate.
     """
     if method not in METHODS:
         raise OptionError(f"Unknown consensus method {method!r}. Use one of: {', '.join(METHODS)}.")
@@ -84,12 +85,17 @@ def find_consensus(
     panel = Panel({key: mean_opinion(group) for key, group in groups.items()})
     for threshold in THRESHOLDS if method == "raters" else ():
         marks = [
-            (each.test_id, each.rater, each.level)
+            (each, each.level)
             for key, group in groups.items()
             for each in group
             if key[1] == threshold and each.level is not None and panel.consensus[key].status == "rated"
         ]
-        fit = fit_raters([mark[0] for mark in marks], [mark[1] for mark in marks], [mark[2] for mark in marks])
+        fit = fit_raters(
+            [each.test_id for each, _ in marks],
+            [each.rater for each, _ in marks],
+            [level for _, level in marks],
+            [Measured(each.rater_bias, each.rater_sd) for each, _ in marks],
+        )
         for test_id, level in fit.values.items():
             plain = panel.consensus[test_id, threshold]
             panel.consensus[test_id, threshold] = Consensus(
@@ -110,15 +116,18 @@ def mean_opinion(ratings: Sequence[PlacedRating]) -> Consensus:
 
 
 def adjudicate(ratings: Sequence[PlacedRating], limits: KimLimits) -> Consensus:
-    """One "indeterminate" rejects the test. Ratings that agree with no other are dropped, and the rest averaged."""
+    """One "indeterminate" rejects the test. Ratings that agree with no other are dropped, and the rest averaged.
+
+    The paper has three raters, so those kept are a majority, and one of them agrees with all the others. Asking the
+    same of a larger panel keeps two camps from being averaged into a value that nobody gave.
+    """
     if any(each.indeterminate for each in ratings):
-        return Consensus("indeterminate", len(ratings))
-    agreeing = {
-        n for pair in combinations(range(len(ratings)), 2) if limits.agree(*(ratings[n] for n in pair)) for n in pair
-    }
-    kept = [ratings[n] for n in sorted(agreeing)] if len(ratings) > 1 else list(ratings)
-    if not kept:
+        return Consensus("rejected", len(ratings))
+    # Every rating agrees with itself.
+    allies = [sum(limits.agree(each, other) for other in ratings) for each in ratings]
+    kept = [each for each, count in zip(ratings, allies, strict=True) if count > 1 or len(ratings) == 1]
+    if len(kept) <= len(ratings) / 2 or max(allies) < len(kept):
         return Consensus("disputed", len(ratings))
     if limits.earliest_s is not None and np.mean([each.time_s or 0 for each in kept]) < limits.earliest_s:
-        return Consensus("indeterminate", len(ratings))
+        return Consensus("rejected", len(ratings))
     return mean_opinion(kept)
