@@ -74,6 +74,12 @@ class Caller:
     def rate(self, test, rating, route="ratings"):
         return self("POST", f"/v1/tests/{test['id']}/{route}", rating)
 
+    def next_task(self):
+        return self("POST", "/v1/tasks/next")["task"]
+
+    def answer(self, task, rating):
+        return self("POST", f"/v1/tasks/{task['id']}/answer", rating)
+
     def finished_training(self, training):
         path = f"/v1/trainings/{training['id']}"
         return wait_for(lambda: (now := self("GET", path))["state"] != "running" and now)
@@ -94,6 +100,18 @@ class Lab:
         new = {"name": name, "role": role, "password": None if role == "client" else PASSWORD}
         account = self.admin("POST", "/v1/accounts", new)
         return Caller(self.client, self.admin("POST", "/v1/tokens", {"account_id": account["id"]})["secret"])
+
+    def invite(self, name, credit=""):
+        secret = self.admin("POST", "/v1/invitations", {})["link"].partition("#")[2]
+        joining = {"secret": secret, "name": name, "password": PASSWORD, "credit": credit}
+        account = self.client.post("/v1/join", json=joining).json()
+        return Caller(self.client, self.admin("POST", "/v1/tokens", {"account_id": account["id"]})["secret"])
+
+    def add_references(self, seeds):
+        tests = [self.robot.upload(flagged(seed)) for seed in seeds]
+        for seed, test in zip(seeds, tests, strict=True):
+            self.admin.rate(test, marks(seed), "adjudications")
+        self.admin("POST", "/v1/references", {"test_ids": [test["id"] for test in tests]})
 
     def review(self, seeds, shift_s=0):
         tests = [self.robot.upload(flagged(seed)) for seed in seeds]

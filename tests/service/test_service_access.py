@@ -8,17 +8,27 @@ from vtml.service.app import ROUTERS
 from vtml.service.storage import tables
 
 LOGGED_IN = "administrator technician rater client"
-ANYONE = f"nobody {LOGGED_IN}"
+ANYONE = f"nobody outside_rater {LOGGED_IN}"
 # Written out by hand, so that a change of access has to be made twice.
 ALLOWED = {
-    ANYONE: ["GET /healthz", "GET /login", "POST /v1/session"],
+    ANYONE: ["GET /healthz", "GET /login", "POST /v1/session", "GET /join", "POST /v1/join", "POST /v1/join/check"],
     LOGGED_IN: [
         *(f"GET /v1/tests/{{test_id}}{part}" for part in ("", "/result", "/record", "/report", "/report.pdf")),
         *(f"GET /v1/tests/{{test_id}}{part}" for part in ("/curves", "/ratings", "/consensus")),
         *("GET /v1/tests", "GET /v1/study", "GET /v1/letterhead", "GET /v1/letterhead/logo"),
     ],
-    "administrator technician rater": [
-        *("PUT /v1/password", "DELETE /v1/session", "GET /password", "GET /", "GET /tests", "GET /tests/{test_id}"),
+    "administrator technician rater outside_rater": [
+        "PUT /v1/password",
+        "DELETE /v1/session",
+        "GET /password",
+        "GET /",
+    ],
+    "administrator technician rater": ["GET /tests", "GET /tests/{test_id}"],
+    "administrator rater outside_rater": ["GET /v1/credit", "PUT /v1/credit"],
+    "outside_rater": [
+        *("POST /v1/tasks/next", "GET /v1/tasks/{task_id}/curves", "GET /v1/tasks/{task_id}/feedback"),
+        *("POST /v1/tasks/{task_id}/answer", "POST /v1/tasks/{task_id}/skip"),
+        *("GET /tasks", "GET /tasks/{task_id}", "GET /tasks/{task_id}/feedback"),
     ],
     "administrator rater": [
         *("GET /v1/queue", "POST /v1/tests/{test_id}/ratings", "GET /v1/agreement"),
@@ -42,6 +52,10 @@ ALLOWED = {
         *("GET /tests/{test_id}/adjudicate", "GET /models", "GET /administration", "GET /audit"),
         *("PUT /v1/letterhead", "PUT /v1/letterhead/logo", "DELETE /v1/letterhead/logo"),
         "DELETE /v1/tests/{test_id}/notice",
+        *("GET /v1/invitations", "POST /v1/invitations", "DELETE /v1/invitations/{invitation_id}", "GET /crowd"),
+        *("GET /v1/raters", "POST /v1/queue", "POST /v1/assignments", "DELETE /v1/raters/{account_id}/assignments"),
+        *("GET /v1/references", "POST /v1/references", "DELETE /v1/references/{test_id}"),
+        *("GET /v1/exports/agreement", "GET /v1/exports/ratings", "GET /v1/exports/study"),
     ],
 }
 ROLES_BY_ROUTE = {route: roles.split() for roles, routes in ALLOWED.items() for route in routes}

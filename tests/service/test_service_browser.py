@@ -2,6 +2,7 @@
 
 import base64
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from service.harness import PASSWORD, Lab, export, flagged, marks, simulated
 from simulated import on_treadmill, write_tests
 
 import vtml
+from vtml.ratings import load_datasets
 
 HOSTILE = "=1+1 <img src=x onerror=alert(1)>"
 
@@ -253,3 +255,91 @@ def test_every_page_fits_a_tablet_and_saving_returns_to_the_test(server, visit, 
     press(page, "Save")
     expect(page.locator(".notice")).to_have_text("Saved.")
     expect(page.locator(".final")).to_contain_text("at 9:00")
+
+
+def test_from_an_invitation_to_a_published_study(server, visit, tmp_path):
+    lab = Lab(server.client)
+    for seed in range(1, 7):
+        test = lab.robot.upload(flagged(seed), source="north" if seed > 3 else "south")
+        if seed <= 3:
+            lab.admin.rate(test, marks(seed), "adjudications")
+    admin = visit("admin", path="/crowd")
+    picture(admin, "crowd-empty")
+    admin.get_by_label("Tests by number").fill("1-x")
+    press(admin, "Use as references")
+    expect(admin.locator("#problem")).to_contain_text("neither a test's number nor a range")
+    admin.get_by_label("Tests by number").fill("1 - 3, 4")
+    press(admin, "Use as references")
+    expect(admin.locator("#outcome")).to_contain_text(re.compile("3 tests.*Left out 4: not adjudicated", re.S))
+    for label in ("Hidden references", "Hidden repeats"):
+        admin.get_by_label(label).fill("0")
+    admin.get_by_label("After their assigned tests").select_option("nothing")
+    with admin.expect_navigation():
+        press(admin, "Save the mix")
+    admin.get_by_label("For whom").fill(HOSTILE)
+    press(admin, "Make a link")
+    expect(admin.locator("#secret")).to_be_visible()
+    link = admin.locator("#secret code").inner_text()
+    picture(admin, "crowd-link")
+
+    eve = visit("ann")
+    with eve.expect_navigation():
+        press(eve, "Log out")
+    eve.goto(link)
+    eve.get_by_label("Name to log in with").fill("eve")
+    eve.get_by_label("Password").fill(PASSWORD)
+    eve.get_by_label("Credit me as").fill(HOSTILE)
+    picture(eve, "crowd-join")
+    press(eve, "Join")
+    expect(eve.get_by_text(f"You are credited as {HOSTILE}")).to_be_visible()
+    admin.reload()
+    admin.get_by_label("or by filter").fill("north")
+    admin.get_by_label("eve", exact=True).check()
+    press(admin, "Assign")
+    expect(admin.locator("#outcome")).to_have_text("Assigned: 3 tests.")
+
+    def mark_and(save):
+        eve.mouse.click(*point_on(eve, "V-slope", 0.55))
+        eve.mouse.click(*point_on(eve, "Equivalents", 0.76))
+        picture(eve, f"crowd-{save.split()[-1]}")
+        press(eve, save)
+
+    press(eve, "Start rating")
+    for _ in range(3):
+        mark_and("Save and compare")
+        expect(eve.locator("#plots .reference").first).to_be_attached()
+        expect(eve.locator(".answers")).to_contain_text(re.compile(r"s (later|earlier), [-+]\d+ mL/min"))
+        picture(eve, "crowd-feedback")
+        eve.get_by_role("link", name="Next task").click()
+    eve.wait_for_url("**/tasks/4")
+    expect(eve.locator("#rating output").first).not_to_be_empty()
+    press(eve, "Skip")
+    for task_id in (5, 6):
+        eve.wait_for_url(f"**/tasks/{task_id}")
+        mark_and("Save and next")
+    expect(eve.locator("#finished")).to_be_visible()
+    picture(eve, "crowd-tasks")
+    follow(eve, "Change")
+    eve.get_by_label("Credit me as").fill("Eve Example")
+    press(eve, "Save the credit")
+    expect(eve.get_by_text("Saved.")).to_be_visible()
+    picture(eve, "crowd-credit")
+    eve.goto(link)
+    expect(eve.locator("#refusal")).to_contain_text("used up")
+    picture(eve, "crowd-refusal")
+
+    lab.admin("POST", "/v1/assignments", {"test_ids": [4], "raters": ["bob"]})
+    admin.reload()
+    expect(admin.locator(".raters tbody").last).to_contain_text(re.compile(r"VT1\s*3\s*[-+]\d+\.\d"))
+    picture(admin, "crowd")
+    assert hidden_sideways(admin) == []
+    admin.get_by_label("Title").fill("Ramps")
+    admin.get_by_label("Published by").fill("North")
+    admin.get_by_label("Licence").select_option("CC0-1.0")
+    with admin.expect_download() as download:
+        press(admin, "Download the dataset")
+    shutil.unpack_archive(download.value.path(), tmp_path / "study", "zip")
+    assert len(load_datasets([tmp_path / "study"])) == 5
+    assert "- Eve Example" in (tmp_path / "study" / "README.txt").read_text(encoding="utf-8")
+    given = [each for n in (4, 5, 6) for each in lab.admin("GET", f"/v1/tests/{n}/ratings")["items"]]
+    assert [each["blind"] and 0 < each["spent_s"] < 120 for each in given] == [True, True]

@@ -130,7 +130,7 @@ def test_a_backup_restores_everything(lab, deployment, database, new_deployment,
     assert log_in(admin.client, "ann").is_success
 
 
-@pytest.mark.parametrize("schema", ["0001", "0002"])
+@pytest.mark.parametrize("schema", ["0001", "0002", "0003"])
 def test_a_backup_of_every_schema_still_opens(deployment, open_client, schema):
     """Each file holds one simulated test with simulated ratings. Never remake it; add one for each new schema."""
     assert administer(deployment, "restore", Path(__file__).with_name(f"backup-{schema}.zip")) == 0
@@ -143,6 +143,30 @@ def test_a_backup_of_every_schema_still_opens(deployment, open_client, schema):
     assert final["vt1"]["hr_bpm"] == client.get("/v1/tests/1/record").json()["vt1"]["hr_bpm"] > 100
     report = client.get("/v1/tests/1/report").text
     assert [text in report for text in ("North", "70.0 kg", "logo")] == [schema != "0001"] * 3
+
+
+def test_a_backup_holds_the_outside_raters_and_their_work(deployment, open_client):
+    """In this file, a simulated outside rater has practised on test 2, rated 3, repeated it, and been assigned 4."""
+    assert administer(deployment, "restore", Path(__file__).with_name("backup-0003.zip")) == 0
+    client = open_client(deployment)
+    log_in(client, "admin")
+    eve = client.get("/v1/raters").json()["items"][-1]
+    assert [eve[name] for name in ("credit", "practised", "rated", "checked", "assigned")] == [
+        "Eve Example",
+        1,
+        1,
+        1,
+        1,
+    ]
+    assert [(each["references"], each["repeats"]) for each in eve["accuracy"]] == [(1, 1)] * 2
+    assert client.get("/v1/references").json()["items"] == [2]
+    assert client.get("/v1/invitations").json()["items"][0]["state"] == "used up"
+    assert client.get("/v1/tests/3/ratings").json()["items"][0]["spent_s"] == 41
+    headers = {"X-CSRF-Token": log_in(client, "eve").json()["csrf_token"]}
+    assert client.post("/v1/tasks/next", headers=headers).json() == {
+        "task": {"id": 4, "practice": False},
+        "answered": 3,
+    }
 
 
 def test_a_restore_never_overwrites_and_never_half_succeeds(lab, deployment, new_deployment, tmp_path, capsys):

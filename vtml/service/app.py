@@ -23,6 +23,7 @@ from vtml.service.api import (
     review,
     scoring,
     sessions,
+    tasks,
     tests,
 )
 from vtml.service.api.access import SECURITY_SCHEMES
@@ -38,7 +39,7 @@ from vtml.workbench.serving import PROTECTIVE_HEADERS, static_files
 ROUTERS = [
     part.router
     for part in (
-        *(scoring, tests, reports, review, crowd, imports, exports, models),
+        *(scoring, tests, reports, review, crowd, tasks, imports, exports, models),
         *(sessions, administration, monitoring, routes, crowd_pages, import_pages),
     )
 ]

@@ -9,6 +9,7 @@ from statistics import fmean
 
 from vtml.prepare import Phase, PreparedTest
 from vtml.ratings import KimLimits, PlacedRating, Rating
+from vtml.ratings.rater_model import Measured
 from vtml.recording import THRESHOLDS, Recording, Threshold
 from vtml.report.wording import is_treadmill
 from vtml.result import Result, ThresholdResult
@@ -38,6 +39,11 @@ def levelled(recording: Recording, record: Result) -> dict[str, LevelledMark]:
         )
         for each in record.thresholds
     }
+
+
+def level_at(recording: Recording, result: Result, times_s: Sequence[float | None]) -> list[float | None]:
+    progress = _prepared(recording, result).progress
+    return [None if time_s is None else float(progress.level_at(time_s)) for time_s in times_s]
 
 
 def with_marks(
@@ -91,15 +97,15 @@ def agree(answers: Sequence[StoredRating | Final], recording: Recording, result:
     )
 
 
-def mean_mark(marks: Sequence[PlacedMark]) -> PlacedMark:
+def mean_mark(marks: Sequence[PlacedMark], weights: Sequence[float] | None = None) -> PlacedMark:
     """Of marks that agree. Only the time is averaged; all else is read off the curves there."""
     if times_s := [each.time_s for each in marks if each.time_s is not None]:
-        return PlacedMark(finding="marked", time_s=round(fmean(times_s), 1))
+        return PlacedMark(finding="marked", time_s=round(fmean(times_s, weights), 1))
     findings = {each.finding for each in marks}
     return PlacedMark(finding=findings.pop() if len(findings) == 1 else "indeterminate")
 
 
-def as_rating(stored: StoredRating, threshold: Threshold) -> Rating:
+def as_rating(stored: StoredRating, threshold: Threshold, measured: Measured | None = None) -> Rating:
     mark: PlacedMark = getattr(stored, threshold)
     return Rating(
         stored.rater,
@@ -108,6 +114,8 @@ def as_rating(stored: StoredRating, threshold: Threshold) -> Rating:
         indeterminate=mark.finding != "marked",
         not_reached=mark.finding == "not_reached",
         blind=stored.blind,
+        rater_bias=measured.bias if measured else None,
+        rater_sd=measured.sd if measured else None,
     )
 
 

@@ -23,8 +23,9 @@ MAX_ID = 2**31 - 1
 Id = Annotated[int, Field(ge=1, le=MAX_ID)]
 Label = Annotated[str, Field(max_length=200, pattern=ONE_LINE)]
 Password = Annotated[str, Field(min_length=12, max_length=200)]
+AccountName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._@-]{0,59}$", description="Stored in lower case.")]
 Seconds = Annotated[float, Field(ge=-1e7, le=1e7)]
-Role = Literal["administrator", "technician", "rater", "client"]
+Role = Literal["administrator", "technician", "rater", "outside_rater", "client"]
 TestStatus = Literal["ok", "review", "indeterminate"]
 ReviewState = Literal["none", "waiting", "disputed", "reviewed"]
 QueueReason = Literal["flagged", "audit", "requested"]
@@ -77,6 +78,7 @@ class StoredRating(BaseModel):
         default=None, description="Where the rater moved the ends of the phase to, if they did."
     )
     end_s: float | None = None
+    spent_s: float | None = Field(default=None, description="How long the rater had the test in view, if known.")
 
 
 class Final(BaseModel):
@@ -279,6 +281,11 @@ class Study(Bargain):
     max_power_w: float = Field(50, ge=0, le=1000)
     max_share: float = Field(0.15, ge=0, le=1)
     max_share_of_peak: float = Field(0.1, ge=0, le=1, description="Of peak VO2; on a plateau, time counts too.")
+    practice_tests: int = Field(3, ge=0, le=50, description="Reference tests with feedback, for each outside rater.")
+    reference_share: float = Field(0.1, ge=0, le=0.45, description="Of an outside rater's tasks: hidden references.")
+    repeat_share: float = Field(0.05, ge=0, le=0.45, description="Of an outside rater's tasks: hidden repeats.")
+    repeat_gap: int = Field(10, ge=0, le=1000, description="The fewest other tasks between a test and its repeat.")
+    outside_raters_take_queue: bool = Field(True, description="If false, they get only the tests assigned to them.")
 
 
 class Letterhead(Input):
@@ -351,7 +358,7 @@ class Account(BaseModel):
 
 
 class NewAccount(Input):
-    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._@-]{0,59}$", description="Stored in lower case.")
+    name: AccountName
     role: Role
     password: Password | None = Field(default=None, description="Made up if left out. A client has none.")
 

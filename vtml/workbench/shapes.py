@@ -60,6 +60,7 @@ class NewRating(Input, PhaseEnds):
     vt2: Mark
     comment: str = Field(default="", max_length=2000, pattern=r"^[^\x00]*$")
     averaging: Averaging | None = Field(default=None, description="How the curves were averaged for the rater.")
+    spent_s: float | None = Field(default=None, ge=0, le=1e7, description="How long the rater had the test in view.")
 
     def verdict(self, by: str) -> Verdict:
         vt1, vt2 = self.vt1.stated, self.vt2.stated

@@ -33,6 +33,10 @@ def _only(*roles: Role) -> dict[str, Any]:
 PUBLIC: dict[str, Any] = {"x-roles": ["anyone"]}
 ADMINISTRATORS = _only("administrator")
 PEOPLE = _only("administrator", "technician", "rater")
+# An outside rater knows tests only as tasks. Any test's number, count or answer would give a hidden check away.
+OUTSIDE_RATERS = _only("outside_rater")
+ALL_PEOPLE = _only("administrator", "technician", "rater", "outside_rater")
+CREDITED_PEOPLE = _only("administrator", "rater", "outside_rater")
 STAFF = _only("administrator", "technician")
 RATING_PEOPLE = _only("administrator", "rater")
 MODEL_KEEPERS = _only("administrator", "client")

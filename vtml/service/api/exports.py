@@ -6,11 +6,12 @@ from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import Query
-from fastapi.responses import StreamingResponse
+from fastapi.responses import Response, StreamingResponse
 
-from vtml.service import exports
+from vtml.service import exports, publishing, rating_tables
 from vtml.service.api.access import ADMINISTRATORS, ALL_BUT_RATERS, MODEL_KEEPERS, Caller, Service, new_router
 from vtml.service.api.downloads import ZIP, answers_with, attachment, zip_download
+from vtml.service.crowd_shapes import Publication
 from vtml.service.shapes import TestFilter
 from vtml.service.storage import audit, backup
 from vtml.service.storage.tables import now
@@ -32,6 +33,31 @@ def export_dataset(service: Service, caller: Caller, ratings: Literal["final", "
     _record(service, caller, "exported dataset")
     write = partial(exports.write_dataset, service.database, ratings)
     return zip_download("vtml-dataset.zip", service.deployment.data_folder, write)
+
+
+@router.get("/exports/agreement", **answers_with("text/csv"), openapi_extra=ADMINISTRATORS)
+def export_agreement(service: Service, caller: Caller, of: Literal["raters", "models"] = "raters") -> Response:
+    """Each rater against the others, the reference tests and themselves; or each model against the final values."""
+    _record(service, caller, "exported agreement")
+    table = rating_tables.agreement_csv(service.database, of)
+    return Response(table, media_type="text/csv", headers=attachment(f"vtml-agreement-of-{of}.csv"))
+
+
+@router.get("/exports/ratings", **answers_with("text/csv"), openapi_extra=ADMINISTRATORS)
+def export_ratings(service: Service, caller: Caller) -> Response:
+    """Every rating, adjudication and check, with when it was given, the time spent and its comment."""
+    _record(service, caller, "exported ratings")
+    table = rating_tables.ratings_csv(service.database)
+    return Response(table, media_type="text/csv", headers=attachment("vtml-ratings.csv"))
+
+
+@router.get("/exports/study", **answers_with(ZIP), openapi_extra=ADMINISTRATORS)
+def export_study(service: Service, caller: Caller, wanted: Annotated[Publication, Query()]) -> StreamingResponse:
+    """A de-identified dataset with its licence and the credit that its raters chose, to publish."""
+    write = partial(publishing.write_study, service.database, wanted)
+    download = zip_download("vtml-study.zip", service.deployment.data_folder, write)
+    _record(service, caller, f"exported study under {wanted.licence}")
+    return download
 
 
 @router.get("/exports/backup", **answers_with(ZIP), openapi_extra=ADMINISTRATORS)

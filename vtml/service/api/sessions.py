@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fastapi import Request, Response
 
-from vtml.service.api.access import PEOPLE, PUBLIC, SESSION_COOKIE, Caller, Service, csrf_token, new_router
+from vtml.service.api.access import ALL_PEOPLE, PUBLIC, SESSION_COOKIE, Caller, Service, csrf_token, new_router
 from vtml.service.errors import Forbidden, NotLoggedIn, UnsupportedType
 from vtml.service.shapes import Login, PasswordChange, Session
 from vtml.service.storage import accounts, credentials, logins
@@ -26,14 +26,14 @@ def log_in(request: Request, response: Response, service: Service, login: Login)
     return Session(account=account, csrf_token=csrf_token(secret))
 
 
-@router.delete("/session", status_code=204, openapi_extra=PEOPLE)
+@router.delete("/session", status_code=204, openapi_extra=ALL_PEOPLE)
 def log_out(request: Request, response: Response, service: Service) -> None:
     with service.database.writing() as connection:
         credentials.end_session(connection, request.cookies.get(SESSION_COOKIE, ""))
     response.delete_cookie(SESSION_COOKIE)
 
 
-@router.put("/password", status_code=204, openapi_extra=PEOPLE)
+@router.put("/password", status_code=204, openapi_extra=ALL_PEOPLE)
 def change_password(request: Request, service: Service, caller: Caller, change: PasswordChange) -> None:
     """Change the caller's password, and end all their sessions."""
     if logins.attempt(service.database, caller.name, change.current_password, _address(request)) is None:

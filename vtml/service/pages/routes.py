@@ -15,9 +15,10 @@ from vtml.recording import Recording
 from vtml.report.wording import is_treadmill
 from vtml.result import Result
 from vtml.service import marks
-from vtml.service.api import administration, blinding, models, review, tests
+from vtml.service.api import administration, blinding, crowd, models, review, tests
 from vtml.service.api.access import (
     ADMINISTRATORS,
+    ALL_PEOPLE,
     PEOPLE,
     PUBLIC,
     RATING_PEOPLE,
@@ -43,9 +44,9 @@ def login_page(request: Request) -> HTMLResponse:
     return render(request, "login.html")
 
 
-@router.get("/", openapi_extra=PEOPLE)
+@router.get("/", openapi_extra=ALL_PEOPLE)
 def home(caller: Caller) -> RedirectResponse:
-    return RedirectResponse("/queue" if caller.role == "rater" else "/tests", 303)
+    return RedirectResponse({"rater": "/queue", "outside_rater": "/tasks"}.get(caller.role, "/tests"), 303)
 
 
 @router.get("/tests", openapi_extra=PEOPLE)
@@ -130,9 +131,10 @@ def audit_page(request: Request, service: Service, paging: Annotated[Paging, Que
     return render(request, "audit.html", page=administration.list_audit_events(service, paging))
 
 
-@router.get("/password", openapi_extra=PEOPLE)
-def password_page(request: Request) -> HTMLResponse:
-    return render(request, "password.html")
+@router.get("/password", openapi_extra=ALL_PEOPLE)
+def password_page(request: Request, service: Service, caller: Caller) -> HTMLResponse:
+    credit = None if caller.role == "technician" else crowd.get_credit(service, caller).credit
+    return render(request, "password.html", credit=credit)
 
 
 def _answers(service: Service, caller: Caller, test_id: int) -> dict[str, Any]:

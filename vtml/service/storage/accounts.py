@@ -80,6 +80,16 @@ def everyone(connection: sa.Connection) -> list[Account]:
     return [Account(**row) for row in connection.execute(accounts.select().order_by(accounts.c.name)).mappings()]
 
 
+def credit_of(connection: sa.Connection, account: Account) -> str:
+    return connection.scalar(sa.select(accounts.c.credit).filter_by(id=account.id)) or ""
+
+
+def set_credit(connection: sa.Connection, account: Account, credit: str) -> None:
+    """The audit trail is for good, so it does not quote a name that its owner may withdraw."""
+    connection.execute(accounts.update().filter_by(id=account.id).values(credit=credit.strip() or None))
+    audit.record(connection, account.name, "chose credit" if credit.strip() else "chose no credit")
+
+
 def _make_up_password() -> str:
     """79 bits, from characters that cannot be mistaken for each other."""
     return "-".join("".join(secrets.choice("abcdefghjkmnpqrstuvwxyz23456789") for _ in range(4)) for _ in range(4))

@@ -17,7 +17,8 @@ from vtml.selector.model import Model
 from vtml.service.errors import Forbidden, NotFound
 from vtml.service.shapes import Account, Bargain, EarlierResult, ScoringOptions, StoredTest, TestChange
 from vtml.service.storage import audit, finals, packing, queue, study, tests
-from vtml.service.storage.tables import earlier_results, test_contents
+from vtml.service.storage.paging import count
+from vtml.service.storage.tables import assignments, earlier_results, test_contents
 from vtml.verdict import Verdict, apply_verdict
 
 _LABELS = ("name", "source", "subject_id", "tested_on")
@@ -139,6 +140,7 @@ def _replace(connection: sa.Connection, actor: str, test: StoredTest, recording:
     connection.execute(contents.values(result=packed))
     # A test that people have begun on, or asked for, keeps its place.
     is_untouched = test.review_state in ("none", "waiting") and not test.raters and test.queue_reason != "requested"
+    is_untouched = is_untouched and not count(connection, assignments, assignments.c.test_id == test.id)
     columns = tests.columns_of(result)
     if is_untouched or not (columns["ratable"] or test.final):
         columns |= vars(queue.place(connection, fingerprint(recording), result))

@@ -8,11 +8,12 @@ from dataclasses import asdict, replace
 import sqlalchemy as sa
 
 from vtml.prepare import Phase
+from vtml.ratings.rater_model import Measured
 from vtml.recording import THRESHOLDS, Recording
 from vtml.result import Result
 from vtml.service import marks
 from vtml.service.shapes import Final, StoredRating, StoredTest, Study
-from vtml.service.storage import audit, tests
+from vtml.service.storage import accuracy, audit, tests
 
 
 def record_of(test: StoredTest, recording: Recording, result: Result, given: Sequence[StoredRating] = ()) -> Result:
@@ -55,8 +56,16 @@ def settle(connection: sa.Connection, test: StoredTest, given: Sequence[StoredRa
 def _set_final(
     connection: sa.Connection, test: StoredTest, decided: Sequence[StoredRating], recording: Recording, result: Result
 ) -> None:
-    vt1, vt2 = (marks.mean_mark([getattr(each, name) for each in decided]) for name in THRESHOLDS)
     set_by = [each.rater for each in decided]
+    measured = accuracy.measured(connection, set_by)
+    # A bias costs weight and is not subtracted, so that a final value lies among the marks of those who answer for it.
+    vt1, vt2 = (
+        marks.mean_mark(
+            [getattr(each, name) for each in decided],
+            [1 / measured.get((rater, name), Measured()).mean_square_error for rater in set_by] if measured else None,
+        )
+        for name in THRESHOLDS
+    )
     final = Final(vt1=vt1, vt2=vt2, set_by=set_by, adjudicated=decided[0].kind == "adjudication")
     measure(connection, test.model_copy(update={"final": final, "final_phase": result.phase}), recording, result)
     tests.update(connection, test, review_state="reviewed", notice=None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
@@ -13,9 +13,10 @@ from vtml.service.errors import Conflict
 from vtml.service.shapes import Queue, QueuedTest, QueueReason, ReviewState, StoredTest
 from vtml.service.storage import audit, study
 from vtml.service.storage.paging import count
-from vtml.service.storage.tables import ratings, tests
+from vtml.service.storage.tables import assignments, ratings, tests
 
 _RECENT_TESTS = 50
+MOST_USEFUL_FIRST: tuple[sa.ColumnElement[Any], ...] = (tests.c.raters.desc(), tests.c.doubt.desc(), tests.c.id.desc())
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,20 @@ def require_ratable(test: StoredTest) -> None:
         raise Conflict(f"Test {test.id} has no incremental phase, so there is nothing to mark. Its result says why.")
 
 
+def is_assigned(account_id: int) -> sa.ColumnElement[bool]:
+    return tests.c.id.in_(sa.select(assignments.c.test_id).filter_by(account_id=account_id))
+
+
+def is_rated(account_id: int) -> sa.ColumnElement[bool]:
+    return sa.exists().where(ratings.c.test_id == tests.c.id, ratings.c.account_id == account_id)
+
+
 def listed(connection: sa.Connection, state: Literal["waiting", "disputed"], account_id: int, limit: int) -> Queue:
-    """Tests that another rater has begun come first, then those that the model doubts most."""
-    conditions = [tests.c.review_state == state]
+    """The rater's assigned tests come first, then those that another has begun, then those that the model doubts."""
+    conditions, order = [tests.c.review_state == state], list(MOST_USEFUL_FIRST)
     if state == "waiting":
-        conditions.append(~sa.exists().where(ratings.c.test_id == tests.c.id, ratings.c.account_id == account_id))
-    query = (
-        sa.select(tests.c.id, tests.c.raters, tests.c.created_at)
-        .where(*conditions)
-        .order_by(tests.c.raters.desc(), tests.c.doubt.desc(), tests.c.id.desc())
-    )
+        conditions = [(is_assigned(account_id) & tests.c.ratable) | conditions[0], ~is_rated(account_id)]
+        order.insert(0, is_assigned(account_id).desc())
+    query = sa.select(tests.c.id, tests.c.raters, tests.c.created_at).where(*conditions).order_by(*order)
     items = [QueuedTest(**row) for row in connection.execute(query.limit(limit)).mappings()]
     return Queue(items=items, total=count(connection, tests, *conditions))

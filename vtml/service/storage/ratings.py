@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ from vtml.ratings import RatedTest
 from vtml.recording import THRESHOLDS
 from vtml.service import marks
 from vtml.service.shapes import Account, StoredRating, StoredTest, Study
-from vtml.service.storage import audit, finals, study, tables, tests
+from vtml.service.storage import accuracy, audit, finals, study, tables, tests
 from vtml.service.storage.packing import public_id
 from vtml.service.storage.queue import require_ratable
 from vtml.service.storage.tables import accounts, ratings
@@ -36,7 +36,7 @@ def add(
     given, new = of_test(connection, test), new.model_copy(update=ends)
     own = [each for each in given if each.rater == account.name and (each.kind == "adjudication") == adjudicating]
     # An adjudicator who repeats a decision after someone else has spoken is standing by it, which is news.
-    if own and _repeats(own[-1], new) and (not adjudicating or (own[-1] is given[-1] and test.final)):
+    if own and is_same_opinion(own[-1], new) and (not adjudicating or (own[-1] is given[-1] and test.final)):
         return own[-1]
     kind = "adjudication" if adjudicating else "revision" if own else "rating"
     insert = ratings.insert().values(
@@ -44,14 +44,17 @@ def add(
         test_id=test.id,
         account_id=account.id,
         kind=kind,
-        blind=kind == "rating" and account.role == "rater",
+        blind=kind == "rating" and account.role in ("rater", "outside_rater"),
         comment=new.comment,
         averaging=new.averaging,
         start_s=new.start_s,
         end_s=new.end_s,
+        spent_s=new.spent_s,
     )
     stored = StoredRating(**connection.execute(insert.returning(ratings)).mappings().one(), rater=account.name)
     audit.record(connection, account.name, f"added {kind}", f"test {test.id}, rating {stored.id}")
+    if kind == "rating":
+        connection.execute(tables.assignments.delete().filter_by(test_id=test.id, account_id=account.id))
     finals.settle(connection, test, [*given, stored], study.current(connection))
     return stored
 
@@ -82,23 +85,30 @@ def settle_open_tests(connection: sa.Connection, rules: Study) -> None:
 def rated_tests(connection: sa.Connection, which: Literal["final", "all"]) -> Iterator[RatedTest]:
     """The ratings behind each final value, or with "all" every first rating, settled or not."""
     wanted = tables.tests.c.review_state == "reviewed" if which == "final" else tables.tests.c.raters > 0
+    measured = accuracy.measured(connection)
     for test in tests.where(connection, wanted):
-        given, phase = of_test(connection, test), test.final_phase
+        given = of_test(connection, test)
         counted = [each for each in given if each.kind == "rating"]
         if which == "final" and test.final:
             counted = finals.ratings_behind(test.final, given)
-        source = test.source or "lab"
-        yield RatedTest(
-            tests.recording_of(connection, test),
-            tuple(marks.as_rating(each, name) for each in counted for name in THRESHOLDS),
-            # Two centres may well use the same pseudonyms.
-            f"{source}/{test.subject_id}" if test.subject_id else public_id(test.id),
-            source,
-            PrepareOptions(phase.start_s, phase.end_s) if phase and phase.found_from == "user" else test.options.phase,
-        )
+        yield as_rated_test(connection, test, counted, measured)
 
 
-def _repeats(stored: StoredRating, new: NewRating) -> bool:
+def as_rated_test(
+    connection: sa.Connection, test: StoredTest, counted: Sequence[StoredRating], measured: accuracy.ByRater
+) -> RatedTest:
+    source, phase = test.source or "lab", test.final_phase
+    return RatedTest(
+        tests.recording_of(connection, test),
+        tuple(marks.as_rating(each, name, measured.get((each.rater, name))) for each in counted for name in THRESHOLDS),
+        # Two centres may well use the same pseudonyms.
+        f"{source}/{test.subject_id}" if test.subject_id else public_id(test.id),
+        source,
+        PrepareOptions(phase.start_s, phase.end_s) if phase and phase.found_from == "user" else test.options.phase,
+    )
+
+
+def is_same_opinion(stored: StoredRating | NewRating, new: NewRating) -> bool:
     """A double click, or a retry after a lost answer, is not a change of mind."""
 
     def opinion(rating: StoredRating | NewRating) -> tuple[Any, ...]:

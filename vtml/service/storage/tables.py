@@ -53,6 +53,7 @@ accounts = _table(
     _required("role", sa.Text),
     _required("active", sa.Boolean),
     sa.Column("password_hash", sa.Text),
+    sa.Column("credit", sa.Text),
 )
 credentials = _table(
     "credentials",
@@ -138,8 +139,44 @@ ratings = _table(
     _required("created_at", Moment, default=now),
     sa.Column("start_s", sa.Double),
     sa.Column("end_s", sa.Double),
+    sa.Column("spent_s", sa.Double),
     sa.Index("ratings_by_test", "test_id"),
     sa.Index("ratings_by_account", "account_id", "test_id"),
+)
+invitations = _table(
+    "invitations",
+    _required("digest", sa.Text, unique=True),
+    _required("label", sa.Text),
+    _required("places", sa.Integer),
+    _required("joined", sa.Integer),
+    _required("revoked", sa.Boolean),
+    _required("expires_at", Moment),
+)
+reference_tests = _table(
+    "reference_tests", _required("test_id", sa.Integer, sa.ForeignKey("tests.id", ondelete="CASCADE"), unique=True)
+)
+# An assignment lasts until its rater has rated or skipped the test.
+assignments = _table(
+    "assignments",
+    _required("test_id", sa.Integer, sa.ForeignKey("tests.id", ondelete="CASCADE")),
+    _required("account_id", sa.Integer, sa.ForeignKey("accounts.id")),
+    sa.Index("assignments_by_account", "account_id", "test_id", unique=True),
+    sa.Index("assignments_by_test", "test_id"),
+)
+# One showing of a test to an outside rater. Only the answers of the purpose "rating" also go into `ratings`.
+tasks = _table(
+    "tasks",
+    _required("test_id", sa.Integer, sa.ForeignKey("tests.id", ondelete="CASCADE")),
+    _required("account_id", sa.Integer, sa.ForeignKey("accounts.id")),
+    _required("purpose", sa.Text),
+    _required("state", sa.Text),
+    _required("opened_at", Moment, default=now),
+    sa.Column("answered_at", Moment),
+    sa.Column("answer", JsonText),
+    sa.Column("vt1", JsonText),
+    sa.Column("vt2", JsonText),
+    sa.Index("tasks_by_account", "account_id", "test_id"),
+    sa.Index("tasks_by_test", "test_id"),
 )
 models = _table(
     "models",

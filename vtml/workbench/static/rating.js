@@ -4,6 +4,7 @@ import { call, showingProblems } from "./api.js";
 import { html } from "./elements.js";
 import { LinkedPlots } from "./plots.js";
 import { clamp, clock, seconds, whole } from "./scales.js";
+import { secondsInView } from "./stopwatch.js";
 
 const THRESHOLDS = ["vt1", "vt2"];
 const form = document.querySelector("#rating");
@@ -124,7 +125,8 @@ async function save(button) {
     choose(missing);
     throw new Error(`${missing.toUpperCase()} has no answer yet. Mark it, or call it indeterminate or not reached.`);
   }
-  await call("POST", `${plots.root.dataset.api}/${form.dataset.route}`, { ...draft, averaging: plots.averaging.value });
+  const rating = { ...draft, averaging: plots.averaging.value, spent_s: secondsInView() };
+  await call("POST", `${plots.root.dataset.api}/${form.dataset.route}`, rating);
   sessionStorage.removeItem(draftKey);
   const { address } = button.dataset;
   if (button.value === "next") {
@@ -136,6 +138,8 @@ async function save(button) {
 }
 
 function skip() {
+  const { afterSkip } = form.dataset;
+  if (afterSkip) return showingProblems(() => call("POST", `${plots.root.dataset.api}/skip`).then(() => location.assign(afterSkip)));
   sessionStorage.setItem("skipped", JSON.stringify([...(JSON.parse(sessionStorage.getItem("skipped")) ?? []), testId]));
   showingProblems(() => goToNext(document.querySelector("nav [aria-current]").href));
 }

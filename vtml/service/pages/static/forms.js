@@ -4,6 +4,7 @@ import { call, showingProblems } from "./api.js";
 import { seconds } from "./scales.js";
 
 function valueOf({ value, dataset: { scale, kind } }) {
+  if (kind === "flag") return value === "true";
   if (scale) return value === "" ? null : value / scale;
   return kind === "number" ? Number(value) : kind === "clock" ? seconds(value) : value;
 }
@@ -40,6 +41,7 @@ async function send(form) {
   const answer = await call(...api.split(" "), bodyOf(form));
   if (answer?.password) await showSecret(`The password of ${answer.name}`, answer.password);
   if (answer?.secret) await showSecret(`A token for ${answer.account}`, answer.secret);
+  if (answer?.link) await showSecret("Send this link to the raters", answer.link);
   if (done) form.querySelector("output").textContent = done;
   else if (then) location.assign(destination(then));
   else location.reload();
