@@ -49,6 +49,8 @@ form.addEventListener("submit", (event) => {
   event.preventDefault();
   showingProblems(() => send(event.submitter));
 });
+// Enter in a field would press the first of three buttons, which may not be the one meant.
+form.addEventListener("keydown", (event) => event.key === "Enter" && event.target.matches("input") && event.preventDefault());
 const outcome = document.querySelector("#outcome");
 outcome.textContent = sessionStorage.getItem("bulk");
 outcome.hidden = !outcome.textContent;
