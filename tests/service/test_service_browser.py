@@ -240,7 +240,7 @@ def test_every_page_fits_a_tablet_and_saving_returns_to_the_test(server, visit, 
     page.get_by_label("Logo").set_input_files(tmp_path / "logo.jpg")
     press(page, "Upload the logo")
     expect(page.get_by_alt_text("The logo")).to_be_visible()
-    paths = ["/tests", "/queue", "/agreement", "/models", "/administration", "/audit", "/password"]
+    paths = ["/tests", "/queue", "/agreement", "/models", "/administration", "/audit", "/password", "/crowd"]
     paths += ["/subject?subject_id=P17&source=University Hospital North", "/v1/tests/1/report"]
     for number, path in enumerate([*paths, "/tests/1", "/tests/2", "/tests/2/rate", "/tests/2/adjudicate"]):
         page.goto(path)

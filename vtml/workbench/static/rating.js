@@ -195,6 +195,8 @@ function connectControls() {
     });
   }
   for (const threshold of THRESHOLDS) {
+    // A time typed before the curves had come would have been overwritten.
+    form[threshold].disabled = false;
     form[threshold].addEventListener("change", () => showingProblems(() => markTyped(threshold)));
   }
   for (const field of [form.start_s, form.end_s]) {
