@@ -45,6 +45,7 @@ ALLOWED = {
         *("GET /v1/models", "GET /v1/models/{version}/file"),
     ],
     "administrator": [
+        *("GET /import", *(f"POST /v1/imports/{what}" for what in ("exports", "dataset", "model"))),
         *("DELETE /v1/tests/{test_id}", "POST /v1/tests/{test_id}/adjudications", "PATCH /v1/study"),
         *("POST /v1/trainings", "POST /v1/models/{version}/promote", "POST /v1/models/rollback"),
         *("GET /v1/accounts", "POST /v1/accounts", "PATCH /v1/accounts/{account_id}", "GET /v1/audit"),

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from vtml.ratings import PlacedRating, find_consensus
 from vtml.recording import THRESHOLDS, Threshold
 from vtml.service.shapes import ModelAgreement, RaterAgreement
+from vtml.service.storage.blanks import left_blank
 from vtml.service.storage.ratings import WITH_RATER
 from vtml.service.storage.tables import earlier_results, ratings, tests
 
@@ -27,6 +28,7 @@ def of_raters(connection: sa.Connection) -> list[RaterAgreement]:
         )
         for row in connection.execute(WITH_RATER.where(ratings.c.kind == "rating")).mappings()
         for threshold in THRESHOLDS
+        if row["comment"] != left_blank(threshold)
     ]
     panels: dict[tuple[str, Threshold], dict[str, float]] = defaultdict(dict)
     for each in placed:

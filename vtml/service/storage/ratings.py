@@ -13,7 +13,7 @@ from vtml.ratings import RatedTest
 from vtml.recording import THRESHOLDS
 from vtml.service import marks
 from vtml.service.shapes import Account, StoredRating, StoredTest, Study
-from vtml.service.storage import accuracy, audit, finals, study, tables, tests
+from vtml.service.storage import accuracy, audit, blanks, finals, study, tables, tests
 from vtml.service.storage.packing import public_id
 from vtml.service.storage.queue import require_ratable
 from vtml.service.storage.tables import accounts, ratings
@@ -100,7 +100,12 @@ def as_rated_test(
     source, phase = test.source or "lab", test.final_phase
     return RatedTest(
         tests.recording_of(connection, test),
-        tuple(marks.as_rating(each, name, measured.get((each.rater, name))) for each in counted for name in THRESHOLDS),
+        tuple(
+            marks.as_rating(each, name, measured.get((each.rater, name)))
+            for each in counted
+            for name in THRESHOLDS
+            if blanks.was_given(each, name)
+        ),
         # Two centres may well use the same pseudonyms.
         f"{source}/{test.subject_id}" if test.subject_id else public_id(test.id),
         source,
