@@ -1,9 +1,10 @@
 """Read what carts and people export into Recordings.
 
-A source becomes sheets of cells (`sources`), a table is found in them (`tables`, by way of `vocabulary`), and
-each test in it becomes a Recording (`assembly`). No message quotes a cell, since any cell may hold a name.
+`reading` takes a source through three steps: `containers`, `layout` and `meaning`. All look text up in `words`.
+No message quotes a cell, since any cell may hold a name.
 """
 
+from vtml.readers.containers.sources import Source
 from vtml.readers.limits import (
     MAX_CELLS,
     MAX_COLUMNS,
@@ -18,7 +19,6 @@ from vtml.readers.limits import (
 from vtml.readers.options import ReadOptions
 from vtml.readers.reading import read, read_all, read_each
 from vtml.readers.series_csv import spreadsheet_safe, to_series_csv
-from vtml.readers.sources import Source
 
 __all__ = [
     "MAX_CELLS",

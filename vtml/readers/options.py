@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from vtml.errors import OptionError
-from vtml.readers.headings import heading_of, unit_of
-from vtml.readers.vocabulary import QUANTITIES
+from vtml.readers.words.headings import heading_of, unit_of
+from vtml.readers.words.vocabulary import QUANTITIES
 from vtml.recording import CHANNELS
 
 _WITH_UNITS = ("time_s", *CHANNELS)

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from vtml.errors import OptionError, ReadError
-from vtml.readers.assembly import assemble
 from vtml.readers.cells import Row, Sheet, leading_rows, text_of
-from vtml.readers.details import PERSONAL_DETAILS, Statement, find_statements
+from vtml.readers.containers.sources import Source, load_sheets, stem_of
+from vtml.readers.layout.long_tables import lone_test_ids, split_tests
+from vtml.readers.layout.side_notes import PERSONAL_DETAILS, Statement, find_statements
+from vtml.readers.layout.tables import Table, explain_missing_table, find_table
 from vtml.readers.limits import MAX_TESTS, refuse_above
-from vtml.readers.long_tables import lone_test_ids, split_tests
+from vtml.readers.meaning.recordings import assemble
 from vtml.readers.options import ReadOptions
-from vtml.readers.sources import Source, load_sheets, stem_of
-from vtml.readers.tables import Table, explain_missing_table, find_table
 from vtml.recording import Recording
 
 _FEWEST_ROWS_BESIDE_A_TEST = 12

@@ -7,8 +7,16 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from vtml.readers.cells import key_of, words_of
-from vtml.readers.headings import parse_heading
-from vtml.readers.vocabulary import FILLERS, IMPLIED_UNITS, MINUTE_CLOCK, MINUTES, QUANTITIES, THRESHOLD_LABELS, Unit
+from vtml.readers.words.headings import parse_heading
+from vtml.readers.words.vocabulary import (
+    FILLERS,
+    IMPLIED_UNITS,
+    MINUTE_CLOCK,
+    MINUTES,
+    QUANTITIES,
+    THRESHOLD_LABELS,
+    Unit,
+)
 from vtml.recording import Threshold
 
 # From the most exact to the least: a load is set, VO2 is noisy, and heart rate drifts and levels off.

@@ -6,7 +6,7 @@ from vtml.ratings.sheets.columns import DETAILS, Column
 from vtml.ratings.sheets.header import KEYS
 from vtml.ratings.sheets.people import subject_columns
 from vtml.ratings.sheets.rows import RatingSheet
-from vtml.readers.vocabulary import QUANTITIES
+from vtml.readers.words.vocabulary import QUANTITIES
 
 _OF_ROW = {
     "rater": "the rater",

@@ -20,10 +20,10 @@ from vtml.ratings.sheets.people import pseudonym, read_detail, subject_columns
 from vtml.ratings.sheets.values import finding_of, read_value, with_unit
 from vtml.readers import ReadOptions
 from vtml.readers.cells import Row, Sheet, cell_at, is_blank, key_of, text_of
-from vtml.readers.decoding import decode
+from vtml.readers.containers.decoding import decode
+from vtml.readers.containers.sources import load_sheets
 from vtml.readers.series_csv import without_formula_guard
-from vtml.readers.sources import load_sheets
-from vtml.readers.vocabulary import MINUTES
+from vtml.readers.words.vocabulary import MINUTES
 from vtml.recording import Person, Threshold
 
 _THRESHOLD_CELLS: dict[str, Threshold] = {**LABELS, "1": "vt1", "2": "vt2"}

@@ -11,10 +11,10 @@ from vtml.errors import MarkError
 from vtml.marks import Mark, parse_mark
 from vtml.ratings.sheets.columns import UNITS, Column
 from vtml.readers.cells import Cell, is_blank, key_of, text_of
-from vtml.readers.clocks import read_clock
-from vtml.readers.headings import unit_of
-from vtml.readers.numerals import read_number, split_number
-from vtml.readers.vocabulary import (
+from vtml.readers.meaning.clocks import read_clock
+from vtml.readers.words.headings import unit_of
+from vtml.readers.words.numerals import read_number, split_number
+from vtml.readers.words.vocabulary import (
     DAYS,
     FULL_CLOCK,
     HOUR_CLOCK,

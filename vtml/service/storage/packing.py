@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 import numpy as np
 from pydantic import TypeAdapter
 
-from vtml.readers.vocabulary import PHASES
+from vtml.readers.words.vocabulary import PHASES
 from vtml.recording import Person, Recording
 from vtml.result import Result
 from vtml.series import with_nulls

@@ -11,10 +11,10 @@ from itertools import zip_longest
 
 from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Cell, Row, Sheet, cell_at, is_blank, is_wordy, key_of, leading_rows, text_of
-from vtml.readers.headings import Heading, chosen_heading, heading_of, parse_heading, unit_of
-from vtml.readers.numerals import read_number
 from vtml.readers.options import ReadOptions, short_name
-from vtml.readers.vocabulary import FOOTER_TITLES, PHASES, QUANTITIES
+from vtml.readers.words.headings import Heading, chosen_heading, heading_of, parse_heading, unit_of
+from vtml.readers.words.numerals import read_number
+from vtml.readers.words.vocabulary import FOOTER_TITLES, PHASES, QUANTITIES
 from vtml.recording import CHANNELS, REQUIRED_CHANNELS
 
 _NEEDED = ("time_s", *REQUIRED_CHANNELS)

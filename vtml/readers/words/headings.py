@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from vtml.readers.cells import Cell, is_wordy, key_of, text_of, words_of
-from vtml.readers.vocabulary import FILLERS, IMPLIED_UNITS, PER_KG, QUANTITIES, Unit
+from vtml.readers.words.vocabulary import FILLERS, IMPLIED_UNITS, PER_KG, QUANTITIES, Unit
 
 _BRACKET = re.compile(r"[(\[{]")
 _COPY_SUFFIX = re.compile(r"[._]+\d+$")  # R and pandas number repeated names: vo2.1

@@ -7,8 +7,8 @@ import re
 
 from vtml.errors import ReadError
 from vtml.readers.cells import Sheet, to_cell
+from vtml.readers.containers.xls_extent import refuse_large_xls
 from vtml.readers.limits import MAX_CELLS, MAX_EXPANDED_BYTES, MAX_SHEETS, refuse_above, refuse_large_grid
-from vtml.readers.xls_extent import refuse_large_xls
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"

@@ -6,8 +6,8 @@ import re
 
 from vtml.errors import OptionError
 from vtml.readers.cells import is_blank, is_wordy, text_of
+from vtml.readers.layout.tables import Column, Table
 from vtml.readers.limits import MAX_TESTS, refuse_above
-from vtml.readers.tables import Column, Table
 
 _UNSAFE_IN_FILE_NAMES = re.compile(r"[^\w.-]+")
 _FEWEST_ROWS_A_TEST = 3

@@ -7,10 +7,10 @@ from bisect import bisect_right
 
 from vtml.errors import ReadError
 from vtml.readers.cells import Cell, Row, Sheet
-from vtml.readers.headings import heading_of
 from vtml.readers.limits import MAX_ROWS, refuse_above, refuse_large_grid
-from vtml.readers.numerals import read_number
-from vtml.readers.vocabulary import PHASES, QUANTITIES
+from vtml.readers.words.headings import heading_of
+from vtml.readers.words.numerals import read_number
+from vtml.readers.words.vocabulary import PHASES, QUANTITIES
 
 _PARAMETER_SECTION = re.compile(r"^ *\[parameter\] *$", re.IGNORECASE | re.MULTILINE)
 _BREATH_KEY = re.compile(r"b\d+")

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vtml.errors import OptionError, ReadError
-from vtml.readers.headings import unit_of
-from vtml.readers.numerals import read_numbers
+from vtml.readers.layout.tables import Column, Table
 from vtml.readers.options import ReadOptions, short_name
-from vtml.readers.tables import Column, Table
-from vtml.readers.vocabulary import DEGREES, PER_KG, QUANTITIES, Quantity, Unit
+from vtml.readers.words.headings import unit_of
+from vtml.readers.words.numerals import read_numbers
+from vtml.readers.words.vocabulary import DEGREES, PER_KG, QUANTITIES, Quantity, Unit
 from vtml.recording import REQUIRED_CHANNELS, Floats
 
 _TYPICAL_MASS_KG = 70

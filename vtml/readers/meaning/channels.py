@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from vtml.errors import ReadError
-from vtml.readers.details import Details
-from vtml.readers.measuring import Measurement, measure
+from vtml.readers.layout.side_notes import Details
+from vtml.readers.layout.tables import Table
+from vtml.readers.meaning.units import Measurement, measure
 from vtml.readers.options import ReadOptions, short_name
-from vtml.readers.tables import Table
-from vtml.readers.vocabulary import KM_H, M_S, MPH, PER_KG, QUANTITIES
+from vtml.readers.words.vocabulary import KM_H, M_S, MPH, PER_KG, QUANTITIES
 from vtml.recording import CHANNELS, REQUIRED_CHANNELS, Floats
 
 _SEA_LEVEL_MMHG = 760.0

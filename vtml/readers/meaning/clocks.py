@@ -11,9 +11,18 @@ import numpy as np
 
 from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Cell, text_of
-from vtml.readers.headings import unit_of
-from vtml.readers.numerals import read_numbers
-from vtml.readers.vocabulary import DAYS, FULL_CLOCK, HOUR_CLOCK, MILLISECONDS, MINUTE_CLOCK, MINUTES, SECONDS, Unit
+from vtml.readers.words.headings import unit_of
+from vtml.readers.words.numerals import read_numbers
+from vtml.readers.words.vocabulary import (
+    DAYS,
+    FULL_CLOCK,
+    HOUR_CLOCK,
+    MILLISECONDS,
+    MINUTE_CLOCK,
+    MINUTES,
+    SECONDS,
+    Unit,
+)
 from vtml.recording import Floats
 
 _DECIMAL = r"\d{1,9}(?:[.,]\d+)?"

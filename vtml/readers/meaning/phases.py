@@ -8,11 +8,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from vtml.readers.cells import Cell, Row, cell_at, is_blank, is_wordy, key_of, text_of
-from vtml.readers.clocks import read_clock
-from vtml.readers.numerals import read_number
+from vtml.readers.layout.tables import Table, title_of
+from vtml.readers.meaning.clocks import read_clock
 from vtml.readers.series_csv import without_formula_guard
-from vtml.readers.tables import Table, title_of
-from vtml.readers.vocabulary import EVENT_TITLES, PHASES, THRESHOLD_LABELS
+from vtml.readers.words.numerals import read_number
+from vtml.readers.words.vocabulary import EVENT_TITLES, PHASES, THRESHOLD_LABELS
 from vtml.recording import Floats
 
 MARKER_SEPARATOR = "; "

@@ -9,12 +9,13 @@ import numpy as np
 
 from vtml.errors import ReadError
 from vtml.readers.cells import Row, key_of
-from vtml.readers.channels import read_channels
-from vtml.readers.clocks import count_from_first_date, read_times
-from vtml.readers.details import Statement, read_details
-from vtml.readers.headings import unit_of
-from vtml.readers.lab_marks import read_lab_marks
-from vtml.readers.labels import (
+from vtml.readers.layout.side_notes import Statement, read_details
+from vtml.readers.layout.tables import Table
+from vtml.readers.limits import MAX_TEST_ROWS, refuse_above
+from vtml.readers.meaning.channels import read_channels
+from vtml.readers.meaning.clocks import count_from_first_date, read_times
+from vtml.readers.meaning.lab_marks import read_lab_marks
+from vtml.readers.meaning.phases import (
     add_events,
     add_marker,
     carry_forward,
@@ -24,12 +25,11 @@ from vtml.readers.labels import (
     read_texts,
     without_identifiers,
 )
-from vtml.readers.limits import MAX_TEST_ROWS, refuse_above
-from vtml.readers.numerals import read_number
+from vtml.readers.meaning.timeline import order_rows
 from vtml.readers.options import ReadOptions
-from vtml.readers.tables import Table
-from vtml.readers.timeline import order_rows
-from vtml.readers.vocabulary import MINUTES, PHASES, SECONDS
+from vtml.readers.words.headings import unit_of
+from vtml.readers.words.numerals import read_number
+from vtml.readers.words.vocabulary import MINUTES, PHASES, SECONDS
 from vtml.recording import Floats, Recording
 
 _LATEST_START_S = 4 * 3600  # a column that starts later shows the time of day, and is the last resort

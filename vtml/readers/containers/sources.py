@@ -9,13 +9,13 @@ from typing import Any, BinaryIO, Protocol, cast
 
 from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Row, Sheet, to_cell
-from vtml.readers.decoding import decode
-from vtml.readers.delimited import split_text
+from vtml.readers.containers.decoding import decode
+from vtml.readers.containers.delimited import split_text
+from vtml.readers.containers.spreadsheet_xml import read_spreadsheet_xml
+from vtml.readers.containers.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, read_workbook
+from vtml.readers.containers.zan import is_zan, read_zan
 from vtml.readers.limits import MAX_FILE_BYTES, refuse_above, refuse_large_grid
 from vtml.readers.options import ReadOptions
-from vtml.readers.spreadsheet_xml import read_spreadsheet_xml
-from vtml.readers.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, read_workbook
-from vtml.readers.zan import is_zan, read_zan
 
 _CHUNK_BYTES = 2**16
 _OTHER_FORMATS = {b"%PDF": "a PDF", b"\x1f\x8b": "gzip-compressed", b"\x89PNG": "an image", b"\xff\xd8\xff": "an image"}

@@ -1,0 +1,1 @@
+"""Step 1: from bytes to sheets of cells, whatever they hold."""
