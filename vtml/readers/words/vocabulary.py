@@ -72,7 +72,7 @@ QUANTITIES: dict[str, Quantity] = {
     ),
     "vo2_l_min": Quantity(
         "VO2",
-        "vo2 v02 vdoto2 oxygenuptake o2uptake oxygenconsumption o2consumption sauerstoffaufnahme o2aufnahme "
+        "vo2 vo2i v02 vdoto2 oxygenuptake o2uptake oxygenconsumption o2consumption sauerstoffaufnahme o2aufnahme "
         "consommationdoxygene consommationo2 consumodiossigeno consumodeoxigeno zuurstofopname oksygenopptak "
         "syreupptag iltoptagelse vo2kg vo2perkg vo2rel relvo2 relativevo2 vo2relative",
         (*_FLOW, PER_KG),
@@ -81,7 +81,7 @@ QUANTITIES: dict[str, Quantity] = {
     ),
     "vco2_l_min": Quantity(
         "VCO2",
-        "vco2 vc02 vdotco2 carbondioxideoutput co2output carbondioxideproduction co2production kohlendioxidabgabe "
+        "vco2 vco2i vc02 vdotco2 carbondioxideoutput co2output carbondioxideproduction co2production kohlendioxidabgabe "
         "co2abgabe productiondeco2 produzionedico2 producciondeco2 co2afgifte co2produksjon vco2kg",
         (*_FLOW, PER_KG),
         typical=(0.08, 9),
@@ -89,7 +89,7 @@ QUANTITIES: dict[str, Quantity] = {
     ),
     "ve_l_min": Quantity(
         "VE",
-        "ve vdote ventilation minuteventilation minutevolume amv atemminutenvolumen ventilazione ventilacion "
+        "ve vei vdote ventilation minuteventilation minutevolume amv atemminutenvolumen ventilazione ventilacion "
         "ventilatie ventilasjon",
         _FLOW,
         typical=(2, 350),
@@ -97,7 +97,7 @@ QUANTITIES: dict[str, Quantity] = {
     ),
     "hr_bpm": Quantity(
         "heart rate",
-        "hr heartrate hf fc herzfrequenz frequencecardiaque frequenzacardiaca frecuenciacardiaca hartslag "
+        "hr hri heartrate hf fc herzfrequenz frequencecardiaque frequenzacardiaca frecuenciacardiaca hartslag "
         "hartfrequentie hjertefrekvens hjartfrekvens pulse puls pouls",
         (Unit("bpm", 1, f"{_PER_MINUTE} beatsmin beatmin beatsperminute smin slagmin battmin lpm ppm latmin", True),),
         typical=(25, 250),
@@ -105,15 +105,17 @@ QUANTITIES: dict[str, Quantity] = {
     ),
     "rf_per_min": Quantity(
         "breathing rate",
-        "rf bf af fr fb breathingfrequency breathingrate breathrate respiratoryrate respiratoryfrequency resprate "
+        "rf rfi bf af fr fb breathingfrequency breathingrate breathrate respiratoryrate respiratoryfrequency resprate "
         "respirationrate atemfrequenz frequencerespiratoire frequenzarespiratoria frecuenciarespiratoria "
         "ademfrequentie pustefrekvens andningsfrekvens rr",
         (Unit("1/min", 1, f"{_PER_MINUTE} brmin breathsmin breathmin breathsperminute brpm rpm respmin cmin", True),),
         typical=(4, 150),
         possible=(1e-9, 900),
     ),
-    "peto2_mmhg": Quantity("PetO2", "peto2 eto2 endtidalo2 endtidalpo2", _PRESSURE, (50, 170), (1e-9, 800)),
-    "petco2_mmhg": Quantity("PetCO2", "petco2 etco2 endtidalco2 endtidalpco2", _PRESSURE, (10, 80), (1e-9, 200)),
+    "peto2_mmhg": Quantity("PetO2", "peto2 peto2i eto2 endtidalo2 endtidalpo2", _PRESSURE, (50, 170), (1e-9, 800)),
+    "petco2_mmhg": Quantity(
+        "PetCO2", "petco2 petco2i etco2 endtidalco2 endtidalpco2", _PRESSURE, (10, 80), (1e-9, 200)
+    ),
     "power_w": Quantity(
         "power",
         "power workrate workr wr workload poweroutput watts watt load load1 work leistung last belastung puissance "
@@ -139,6 +141,15 @@ QUANTITIES: dict[str, Quantity] = {
         possible=(-45, 60),
     ),
     # These only serve to derive a channel that the file lacks.
+    "pace_min_km": Quantity(
+        "pace",
+        "pace runningpace allure ritmo passo tempo",
+        (
+            Unit("min/km", 1, "minkm minkm1 minperkm mmsskm msskm km"),
+            Unit("min/mile", 1 / 1.609344, "minmile minmi minpermile mmssmile mmssmi mile mi"),
+        ),
+        typical=(1.5, 40),
+    ),
     "rer": Quantity("RER", "rer rq r qr vco2vo2 respiratoryexchangeratio", _RATIO, (0.5, 2.5)),
     "ve_vo2": Quantity("VE/VO2", "vevo2 eqo2 veqo2 veo2", _RATIO, (10, 150)),
     "ve_vco2": Quantity("VE/VCO2", "vevco2 eqco2 veqco2 veco2", _RATIO, (10, 150)),
@@ -221,7 +232,26 @@ def _by_word(groups: dict[str, str]) -> dict[str, str]:
 
 
 # Words beside a name or a unit that do not change what the column holds.
-FILLERS = frozenset({"btps", "stpd", "atps", "bt", "st", "in", "abs", "absolute", "avg", "average", "mean", "raw"})
+FILLERS = frozenset(
+    {
+        "btps",
+        "stpd",
+        "atps",
+        "bt",
+        "st",
+        "in",
+        "abs",
+        "absolute",
+        "avg",
+        "average",
+        "mean",
+        "raw",
+        "uncor",
+        "uncorr",
+        "uncorrected",
+        "atp",
+    }
+)
 
 PHASES = _by_word(
     {
