@@ -45,6 +45,7 @@ class Recording:
 
     `channels` maps names from `CHANNELS` to arrays as long as `time_s`, which is finite, on the file's own
     clock and never runs backwards. `phase` and `marker` hold one text per row, or nothing at all.
+    With VE, VCO2 may be left out, and is then all NaN.
     `notes` says what the reader had to infer.
     """
 
@@ -58,6 +59,8 @@ class Recording:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if "vco2_l_min" not in self.channels and "ve_l_min" in self.channels:
+            object.__setattr__(self, "channels", self.channels | {"vco2_l_min": np.full(len(self.time_s), np.nan)})
         if missing := [name for name in REQUIRED_CHANNELS if name not in self.channels]:
             raise ReadError(f"A test needs {' and '.join(missing)}. Add it to the channels.")
         if unknown := [name for name in self.channels if name not in CHANNELS]:

@@ -39,7 +39,7 @@ def judge_quality(breaths: Series, averager: TimeAverager, removed_s: Floats, ph
     if noise_pct > 9:
         problems.append(f"VO2 is noisy ({noise_pct:.0f} % between 20 s means)")
     if "rer" not in bins_20s:
-        problems.append("VCO2 is missing or impossible in most rows and was not used: check the analyser and the units")
+        problems.append("VCO2 is missing or impossible, so the thresholds rest on VO2, VE and breathing rate")
     elif (rer := bins_20s["rer"]).min() > 1.05 or rer.max() < 0.72:
         problems.append(f"RER stays between {rer.min():.2f} and {rer.max():.2f}: check the gas calibration")
     problems += filter(None, [frozen_signal(breaths) or co2_ceiling(averager.bins(10))])

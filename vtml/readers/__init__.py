@@ -5,6 +5,7 @@ No message quotes a cell, since any cell may hold a name.
 """
 
 from vtml.readers.containers.sources import Source
+from vtml.readers.explanation import ColumnUse, Explanation, explain
 from vtml.readers.limits import (
     MAX_CELLS,
     MAX_COLUMNS,
@@ -30,8 +31,11 @@ __all__ = [
     "MAX_SHEETS",
     "MAX_TESTS",
     "MAX_TEST_ROWS",
+    "ColumnUse",
+    "Explanation",
     "ReadOptions",
     "Source",
+    "explain",
     "read",
     "read_all",
     "read_each",

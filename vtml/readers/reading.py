@@ -4,23 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Row, Sheet, leading_rows, text_of
 from vtml.readers.containers.sources import Source, load_sheets, stem_of
 from vtml.readers.layout.long_tables import lone_test_ids, split_tests
-from vtml.readers.layout.side_notes import PERSONAL_DETAILS, Statement, find_statements
+from vtml.readers.layout.mark_sheets import as_results
+from vtml.readers.layout.side_notes import PERSONAL_DETAILS, Statement, find_statements, read_details
 from vtml.readers.layout.tables import Table, explain_missing_table, find_table
 from vtml.readers.limits import MAX_TESTS, refuse_above
+from vtml.readers.meaning.channels import SpeedUnit, exertion_of
 from vtml.readers.meaning.recordings import assemble
+from vtml.readers.meaning.speed import speed_unit
+from vtml.readers.meaning.uses import Uses
 from vtml.readers.options import ReadOptions
+from vtml.readers.words.vocabulary import Unit
 from vtml.recording import Recording
 
 _FEWEST_ROWS_BESIDE_A_TEST = 12
 
 
 @dataclass(frozen=True)
-class _Test:
+class FoundTest:
     """A test that has been found but not yet read. `label` is what its id adds to the file's stem."""
 
     label: str
@@ -28,6 +34,7 @@ class _Test:
     statements: Sequence[Statement]
     results: Sequence[Row]
     notes: tuple[str, ...]
+    speed_unit: SpeedUnit
 
 
 def read(source: Source, options: ReadOptions | None = None, *, name: str | None = None) -> Recording:
@@ -38,10 +45,10 @@ def read(source: Source, options: ReadOptions | None = None, *, name: str | None
     """
     options = options or ReadOptions()
     stem = stem_of(source, name)
-    tests = _find_tests(source, stem, options)
+    tests = find_tests(load_sheets(source, options), stem, options)
     if len(tests) > 1:
         raise ReadError(f"The file holds {len(tests)} tests. Pick one with --test: {_list_labels(tests)}.")
-    return _read_test(tests[0], stem, options)
+    return read_test(tests[0], stem, options)
 
 
 def read_all(source: Source, options: ReadOptions | None = None, *, name: str | None = None) -> list[Recording]:
@@ -63,13 +70,13 @@ def read_each(
     options = options or ReadOptions()
     stem = stem_of(source, name)
     try:
-        tests = _find_tests(source, stem, options)
+        tests = find_tests(load_sheets(source, options), stem, options)
     except ReadError as error:
         return [(stem, error)]
     outcomes: list[tuple[str, Recording | ReadError]] = []
     for test in tests:
         try:
-            outcomes.append((_join(stem, test.label), _read_test(test, stem, options)))
+            outcomes.append((_join(stem, test.label), read_test(test, stem, options)))
         except ReadError as error:
             outcomes.append((_join(stem, test.label), error))
     return outcomes
@@ -79,17 +86,19 @@ def _join(*parts: str) -> str:
     return "-".join(filter(None, parts))
 
 
-def _list_labels(tests: Sequence[_Test]) -> str:
+def _list_labels(tests: Sequence[FoundTest]) -> str:
     return ", ".join(test.label for test in tests[:5]) + (", ..." if len(tests) > 5 else "")
 
 
-def _read_test(test: _Test, stem: str, options: ReadOptions) -> Recording:
-    recording = assemble(test.table, _join(stem, test.label), test.statements, test.results, options)
+def read_test(test: FoundTest, stem: str, options: ReadOptions, uses: Uses | None = None) -> Recording:
+    """`uses` gains what each column was taken for."""
+    test_id, uses = _join(stem, test.label), {} if uses is None else uses
+    recording = assemble(test.table, test_id, test.statements, test.results, options, uses, test.speed_unit)
     return replace(recording, notes=test.notes + recording.notes) if test.notes else recording
 
 
-def _find_tests(source: Source, stem: str, options: ReadOptions) -> list[_Test]:
-    tests = list(_tests_in(load_sheets(source, options), options))
+def find_tests(sheets: list[Sheet], stem: str, options: ReadOptions) -> list[FoundTest]:
+    tests = list(_tests_in(sheets, options))
     refuse_above(len(tests), MAX_TESTS, "tests")
     if options.test is None:
         return tests
@@ -101,11 +110,19 @@ def _find_tests(source: Source, stem: str, options: ReadOptions) -> list[_Test]:
     return picked or tests
 
 
-def _tests_in(sheets: list[Sheet], options: ReadOptions) -> Iterator[_Test]:
-    searched = range(len(sheets)) if options.sheet is None else [_sheet_index(sheets, options.sheet)]
-    tables = {at: table for at in searched if (table := find_table(sheets[at], options))}
+def searched_sheets(sheets: list[Sheet], options: ReadOptions) -> Sequence[int]:
+    return range(len(sheets)) if options.sheet is None else [_sheet_index(sheets, options.sheet)]
+
+
+def _tests_in(sheets: list[Sheet], options: ReadOptions) -> Iterator[FoundTest]:
+    searched = searched_sheets(sheets, options)
+    for needs_vco2 in (True, False):
+        tables = {at: table for at in searched if (table := find_table(sheets[at], options, needs_vco2=needs_vco2))}
+        if tables:
+            break
     if not tables:
         raise explain_missing_table([sheets[at] for at in searched], options)
+    every_table = tables
     # A short table beside a long one is a summary of it.
     tables = {at: table for at, table in tables.items() if len(table.rows) >= _FEWEST_ROWS_BESIDE_A_TEST} or tables
     others = [at for at in range(len(sheets)) if at not in tables]
@@ -114,17 +131,24 @@ def _tests_in(sheets: list[Sheet], options: ReadOptions) -> Iterator[_Test]:
         options.sheet is None or not any(find_table(sheets[at], ReadOptions()) for at in others)
     )
     shared = [row for at in others for row in leading_rows(sheets[at].rows)] if is_alone else []
+    marked = [row for at in others for row in as_results(sheets[at], every_table.get(at))] if is_alone else []
     for at, table in tables.items():
         around = [*leading_rows(table.surroundings), *shared]
         statements = find_statements(around)
         parts = split_tests(table)
         if len(parts) > 1:
-            around = []
             statements = [statement for statement in statements if statement[0].quantity not in PERSONAL_DETAILS]
+        unit = cache(partial(_speed_unit, list(parts.values()), statements, options))
+        results, notes = [*around, *marked] if len(parts) == 1 else [], sheets[at].notes + table.notes
         for label, part in parts.items():
             # A sheet goes by its number, since it is often named after the person.
             sheet_label = f"sheet{at + 1}" if len(tables) > 1 else ""
-            yield _Test(_join(sheet_label, label), part, statements, around, sheets[at].notes)
+            yield FoundTest(_join(sheet_label, label), part, statements, results, notes, unit)
+
+
+def _speed_unit(parts: list[Table], statements: Sequence[Statement], options: ReadOptions) -> Unit | None:
+    exertions = (exertion_of(part, read_details(part, statements), options) for part in parts)
+    return speed_unit(each for each in exertions if each is not None)
 
 
 def _sheet_index(sheets: list[Sheet], wanted: str) -> int:

@@ -5,22 +5,23 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
 
 from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Cell, Row, Sheet, cell_at, is_blank, is_wordy, key_of, leading_rows, text_of
+from vtml.readers.layout.blocks import LINES_UNDER_NAMES, find_blocks, title_of
 from vtml.readers.options import ReadOptions, short_name
 from vtml.readers.words.headings import Heading, chosen_heading, heading_of, parse_heading, unit_of
 from vtml.readers.words.numerals import read_number
-from vtml.readers.words.vocabulary import FOOTER_TITLES, PHASES, QUANTITIES
+from vtml.readers.words.vocabulary import PHASES, QUANTITIES
 from vtml.recording import CHANNELS, REQUIRED_CHANNELS
 
 _NEEDED = ("time_s", *REQUIRED_CHANNELS)
 _MEASURED = ("time_s", *CHANNELS)
-_LINES_UNDER_NAMES = 3
 _SIDE_ROWS = 60
+_FEWEST_ROWS_TO_MENTION = 12
 _VALUE_START = re.compile(r"[-+.,:]?\d(?!/)")  # not `1/min`
 
 
@@ -35,12 +36,17 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows under a header. `row_numbers` count from 1, as the user's editor does."""
+    """The rows under a header. `row_numbers` count from 1, as the user's editor does.
+
+    `headers` has the lines of every column's header, known or not.
+    """
 
     columns: tuple[Column, ...]
     rows: Sequence[Row]
     row_numbers: Sequence[int]
     surroundings: Sequence[Row] = ()
+    headers: tuple[tuple[str, ...], ...] = ()
+    notes: tuple[str, ...] = ()
 
     def columns_of(self, quantity: str) -> list[Column]:
         """Return the columns that may hold the quantity, best name first."""
@@ -49,7 +55,10 @@ class Table:
 
     def cells(self, column: Column) -> Sequence[Cell]:
         """Return a column's cell in every row."""
-        return self._by_column[column.index] if column.index < len(self._by_column) else ("",) * len(self.rows)
+        return self.cells_at(column.index)
+
+    def cells_at(self, index: int) -> Sequence[Cell]:
+        return self._by_column[index] if index < len(self._by_column) else ("",) * len(self.rows)
 
     def subset(self, positions: Sequence[int]) -> Table:
         """Return the table with only these rows."""
@@ -61,23 +70,42 @@ class Table:
         return list(zip_longest(*self.rows, fillvalue=""))
 
 
-def find_table(sheet: Sheet, options: ReadOptions) -> Table | None:
-    """Return the sheet's longest table of time and gas exchange."""
+def find_table(sheet: Sheet, options: ReadOptions, *, needs_vco2: bool = True) -> Table | None:
+    """Return the sheet's longest table of time and gas exchange. Without `needs_vco2`, ventilation may stand in."""
+
+    def is_header(row: Row) -> bool:
+        found = _quantities_in(row, options)
+        has_ventilation = "ve_l_min" in found or {"tidal_l", "rf_per_min"} <= found
+        return found.issuperset(_NEEDED) or (not needs_vco2 and has_ventilation and {"time_s", "vo2_l_min"} <= found)
+
     rows = sheet.rows
-    first = next((at for at, row in enumerate(leading_rows(rows)) if _is_header(row, options)), None)
+    first = next((at for at, row in enumerate(leading_rows(rows)) if is_header(row)), None)
     if first is None:
         return None
-    header_at, end = max(_blocks(rows, first, options), key=lambda block: block[1] - block[0])
-    lines = _header_lines(rows[header_at:end][: 1 + _LINES_UNDER_NAMES])
+    _refuse_results(rows[first])
+    blocks = find_blocks(rows, first, is_header)
+    header_at, end = astuple(max(blocks, key=len))
+    lines = _header_lines(rows[header_at:end][: 1 + LINES_UNDER_NAMES])
     start = header_at + len(lines)
     body = rows[start:end]
     if _has_row_names(lines[0], body):
         lines = [["", *line] for line in lines]
-    columns = _name_columns(lines, options)
+    headers = tuple(
+        (text_of(name), *(text_of(cell) for cell in below if not is_blank(cell)))
+        for name, *below in zip_longest(*lines, fillvalue="")
+    )
+    columns = name_columns(headers, options)
     side_width = _side_width(lines[0], columns)
     columns = [column for column in columns if column.index >= side_width or _is_filled(column, body)]
     side = [row[:side_width] for row in rows[header_at:end][:_SIDE_ROWS]] if side_width else []
-    table = Table(tuple(columns), body, range(start + 1, end + 1), [*rows[:header_at], *side, *rows[end:]])
+    # What stands beside the table is no header, and may be a name.
+    kept = {column.index for column in columns}
+    headers = tuple(each if at >= side_width or at in kept else ("",) for at, each in enumerate(headers))
+    notes: tuple[str, ...] = ()
+    if (count := sum(len(each) > _FEWEST_ROWS_TO_MENTION for each in blocks)) > 1:
+        notes = (f"Of {count} tables of gas exchange, the one with the most rows was read, from row {header_at + 1}.",)
+    surroundings = [*rows[:header_at], *side, *rows[end:]]
+    table = Table(tuple(columns), body, range(start + 1, end + 1), surroundings, headers, notes)
     _refuse_shifted_cells(table, len(lines[0]), sheet.separator)
     return table
 
@@ -129,40 +157,10 @@ def _is_telling(heading: Heading) -> bool:
     return heading.quantity in _NEEDED or not heading.has_unknown_unit
 
 
-def _is_header(row: Row, options: ReadOptions) -> bool:
-    return _quantities_in(row, options).issuperset(_NEEDED)
-
-
-def _blocks(rows: Sequence[Row], first: int, options: ReadOptions) -> list[tuple[int, int]]:
-    """Cut the sheet at every new header and footer title. A header repeated on each page cuts nothing."""
-    probe = max((at for at, cell in enumerate(rows[first]) if _names_gas(cell)), default=len(rows[first]) - 1)
-    unlike_data = [
-        at
-        for at, row in enumerate(rows)
-        if len(row) <= probe or (isinstance(cell := row[probe], str) and not cell.lstrip()[:1].isdigit())
-    ]
-    blocks = []
-    start: int | None = first
-    for at in unlike_data:
-        if at <= first or (start is not None and rows[at] == rows[start]):
-            continue
-        is_header = _is_header(rows[at], options) and (start is None or at > start + _LINES_UNDER_NAMES)
-        if is_header or title_of(rows[at]) in FOOTER_TITLES:
-            if start is not None:
-                blocks.append((start, at))
-            start = at if is_header else None
-    return blocks if start is None else [*blocks, (start, len(rows))]
-
-
-def title_of(row: Row) -> str:
-    """Return the key of the row's only text, or nothing if it has several."""
-    filled = [cell for cell in row if text_of(cell)]
-    return key_of(filled[0]) if len(filled) == 1 else ""
-
-
-def _names_gas(cell: Cell) -> bool:
-    heading = heading_of(cell)
-    return heading is not None and heading.quantity in REQUIRED_CHANNELS
+def _refuse_results(header: Row) -> None:
+    keys = set(map(key_of, header))
+    if "threshold" in keys and not keys.isdisjoint({"status", "rater"}):
+        raise ReadError("This is a table of results or ratings, not a test. Give the cart's export instead.")
 
 
 def _header_lines(rows: Sequence[Row]) -> list[Row]:
@@ -186,11 +184,7 @@ def _header_lines(rows: Sequence[Row]) -> list[Row]:
     return lines
 
 
-def _name_columns(lines: list[Row], options: ReadOptions) -> list[Column]:
-    stacks = [
-        (text_of(name), *(text_of(cell) for cell in below if not is_blank(cell)))
-        for name, *below in zip_longest(*lines, fillvalue="")
-    ]
+def name_columns(stacks: Sequence[tuple[str, ...]], options: ReadOptions) -> list[Column]:
     chosen = [
         Column(at := _locate(stacks, header, flag), chosen_heading(channel, stacks[at]), is_chosen=True)
         for channel, (flag, header) in zip(options.columns, _wanted_headers(options), strict=True)
@@ -210,7 +204,7 @@ def _name_columns(lines: list[Row], options: ReadOptions) -> list[Column]:
     ]
 
 
-def _locate(stacks: list[tuple[str, ...]], header: str, flag: str) -> int:
+def _locate(stacks: Sequence[tuple[str, ...]], header: str, flag: str) -> int:
     found = _find_header([stack[0] for stack in stacks], header) or _find_header(list(map(" ".join, stacks)), header)
     if found and len(found) > 1:
         numbers = " and ".join(str(at + 1) for at in found)
@@ -233,11 +227,13 @@ def _is_filled(column: Column, body: Sequence[Row]) -> bool:
 
 
 def _has_row_names(names: Row, body: Sequence[Row]) -> bool:
-    """R's write.table numbers the rows but gives that column no header."""
+    """R's write.table numbers or names the rows, but gives that column no header."""
     start = body[:20]
-    return len(start) > 1 and all(
-        len(row) == len(names) + 1 and row[-1] != "" and row[0] == str(number) for number, row in enumerate(start, 1)
-    )
+    if len(start) < 2 or not all(len(row) == len(names) + 1 for row in start) or all(row[-1] == "" for row in start):
+        return False
+    labels = [text_of(row[0]) for row in start]
+    is_named = len(set(labels)) == len(labels) and all(map(is_wordy, labels))
+    return is_named or labels == [str(number) for number in range(1, len(labels) + 1)]
 
 
 def _refuse_shifted_cells(table: Table, header_width: int, separator: str) -> None:

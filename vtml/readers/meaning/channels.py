@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from vtml.errors import ReadError
 from vtml.readers.layout.side_notes import Details
 from vtml.readers.layout.tables import Table
+from vtml.readers.meaning.inference import INFERABLE, infer_column
+from vtml.readers.meaning.speed import Exertion, find_pace
 from vtml.readers.meaning.units import Measurement, measure
+from vtml.readers.meaning.uses import Use, Uses, unused_note
 from vtml.readers.options import ReadOptions, short_name
-from vtml.readers.words.vocabulary import KM_H, M_S, MPH, PER_KG, QUANTITIES
-from vtml.recording import CHANNELS, REQUIRED_CHANNELS, Floats
+from vtml.readers.words.vocabulary import M_S, MPH, PER_KG, QUANTITIES, Unit
+from vtml.recording import CHANNELS, Floats
+
+# Gives the unit of a speed that states none, from all the tests that share its column.
+SpeedUnit = Callable[[], Unit | None]
 
 _SEA_LEVEL_MMHG = 760.0
 _WATER_VAPOUR_MMHG = 47.0
@@ -19,49 +27,82 @@ _INSPIRED_O2_PCT = 20.93
 
 
 def read_channels(
-    table: Table, details: Details, options: ReadOptions, notes: list[str]
+    table: Table, details: Details, options: ReadOptions, notes: list[str], uses: Uses, shared_unit: SpeedUnit
 ) -> tuple[dict[str, Floats], float | None]:
-    """Return the channels in vtml's units, and the body mass in kg."""
-    found = {channel: measure(table, channel, options, notes) for channel in CHANNELS}
-    mass_kg = details.person.mass_kg or _implied_mass_kg(found["vo2_l_min"], notes)
+    """Return the channels in vtml's units, and the body mass in kg. `uses` gains what each column was taken for."""
+    problems: dict[str, list[str]] = {channel: [] for channel in CHANNELS}
+    found = {channel: measure(table, channel, options, problems[channel]) for channel in CHANNELS}
     best = {channel: measurements[0] for channel, measurements in found.items() if measurements}
+    for channel, measurement in best.items():
+        uses[measurement.column.index] = Use(channel, measurement.unit.label, measurement.why(options))
+    notes += [problem for each in problems.values() for problem in each]
+    mass_kg = details.person.mass_kg or _implied_mass_kg(found["vo2_l_min"], notes)
     channels = {}
     for channel, measurement in best.items():
         notes += measurement.notes
         channels[channel] = _absolute(measurement, mass_kg, notes)
 
-    sources = _Sources(table, options, details)
-    if "vco2_l_min" not in channels and "vo2_l_min" in channels and (rer := sources.get("rer")) is not None:
+    sources = _Sources(table, options, details, uses)
+    if "vo2_l_min" not in channels:
+        raise _empty("vo2_l_min")
+    if "vco2_l_min" not in channels and (rer := sources.get("rer")) is not None:
         channels["vco2_l_min"] = (channels["vo2_l_min"] * rer).round(6)
         notes.append("VCO2 was derived from VO2 and RER.")
-    for channel in REQUIRED_CHANNELS:
-        if channel not in channels:
-            raise ReadError(
-                f"The {QUANTITIES[channel].label} column is empty or all zero. Export the test with gas exchange, "
-                f"or choose another column with --column {short_name(channel)}=HEADER."
-            )
+    for channel in (each for each in INFERABLE if each not in channels):
+        if inferred := infer_column(table, channel, channels["vo2_l_min"], set(uses)):
+            best[channel], channels[channel] = inferred, inferred.values
+            uses[inferred.column.index] = Use(channel, inferred.unit.label, "by its unit and its values")
+            notes += inferred.notes
     if "ve_l_min" in best and best["ve_l_min"].column.heading.is_stpd:
         channels["ve_l_min"] = _to_btps(channels["ve_l_min"], sources, notes)
     _derive_breathing(channels, sources, notes)
     _derive_end_tidals(channels, sources, notes)
-    if "speed_km_h" in channels:
-        _clear_idle_grade(channels, notes)
-        if best["speed_km_h"].is_inferred:
-            _infer_speed_unit(channels, mass_kg, notes)
+    _settle_speed(table, channels, best.get("speed_km_h"), notes, uses, shared_unit)
+    if "vco2_l_min" not in channels and "ve_l_min" not in channels:
+        raise _empty("vco2_l_min")
+    notes += unused_note(table, uses, channels, details.identifiers)
+    if "vco2_l_min" not in channels:
+        channels["vco2_l_min"] = np.full(len(table.rows), np.nan)
+        notes.append("The file has no VCO2, so thresholds can rest only on VO2, VE and breathing rate.")
     return {channel: channels[channel] for channel in CHANNELS if channel in channels}, mass_kg
+
+
+def exertion_of(table: Table, details: Details, options: ReadOptions) -> Exertion | None:
+    """What one test says of the unit of a speed, or a pace, that states none."""
+    try:
+        vo2, speeds, grades = (measure(table, name, options, []) for name in ("vo2_l_min", "speed_km_h", "grade_pct"))
+        mass_kg = details.person.mass_kg or _implied_mass_kg(vo2, [])
+        speed = speeds[0].values if speeds else pace.speed if (pace := find_pace(table)) else None
+        if speed is None or not vo2:
+            return None
+        grade_pct = grades[0].values if grades else None
+        return Exertion(speed=speed, vo2_l_min=_absolute(vo2[0], mass_kg, []), grade_pct=grade_pct, mass_kg=mass_kg)
+    except ReadError:
+        return None
+
+
+def _empty(channel: str) -> ReadError:
+    return ReadError(
+        f"The {QUANTITIES[channel].label} column is empty or all zero. Export the test with gas exchange, "
+        f"or choose another column with --column {short_name(channel)}=HEADER."
+    )
 
 
 class _Sources:
     """The columns and details from which a channel can be derived, read only when one is missing."""
 
-    def __init__(self, table: Table, options: ReadOptions, details: Details) -> None:
+    def __init__(self, table: Table, options: ReadOptions, details: Details, uses: Uses) -> None:
+        self._uses = uses
         self._table = table
         self._options = options
         self.details = details
 
     def get(self, quantity: str) -> Floats | None:
         found = measure(self._table, quantity, self._options, notes=[])
-        return found[0].values if found else None
+        if not found:
+            return None
+        self._uses[found[0].column.index] = Use(quantity, found[0].unit.label, "by its name, to derive a channel")
+        return found[0].values
 
     def dry_pressure_mmhg(self) -> tuple[float, str]:
         """Return the pressure of dry gas in the lung, and words that say what it rests on."""
@@ -147,18 +188,36 @@ def _clear_idle_grade(channels: dict[str, Floats], notes: list[str]) -> None:
             del channels["grade_pct"]
 
 
-def _infer_speed_unit(channels: dict[str, Floats], mass_kg: float | None, notes: list[str]) -> None:
-    """Take the unit in which the oxygen cost of running (ACSM's equation) comes closest to the measured one."""
-    speed, vo2_l_min = channels["speed_km_h"], channels["vo2_l_min"]
-    unit, reason = KM_H, "was assumed"
-    moving = (speed > 0.1) & (vo2_l_min > 0)
-    if mass_kg is not None and moving.sum() >= 10:
-        hard = moving & (vo2_l_min >= np.median(vo2_l_min[moving]))
-        grade = np.nan_to_num(channels.get("grade_pct", 0 * speed)[hard]).clip(min=0) / 100
-        expected_ml_kg_min = speed[hard] * 1000 / 60 * (0.2 + 0.9 * grade)
-        ratio = float(np.median((vo2_l_min[hard] * 1000 / mass_kg - 3.5) / expected_ml_kg_min))
-        if 0.5 < ratio < 5:
-            unit = min((KM_H, MPH, M_S), key=lambda unit: abs(np.log(ratio / unit.factor)))
-            reason = "fits the oxygen cost best and was taken"
-    channels["speed_km_h"] = (speed * unit.factor).round(6)
-    notes.append(f"Speed has no unit; {unit.label} {reason}. --unit speed=UNIT overrides this.")
+def _settle_speed(
+    table: Table,
+    channels: dict[str, Floats],
+    measured: Measurement | None,
+    notes: list[str],
+    uses: Uses,
+    shared_unit: SpeedUnit,
+) -> None:
+    if measured is not None:
+        index, has_unit = measured.column.index, not measured.is_inferred
+    elif pace := find_pace(table):
+        index, has_unit = pace.index, pace.unit is not None
+        channels["speed_km_h"] = (pace.speed * (pace.unit.factor if pace.unit else 1)).round(6)
+        uses[index] = Use("speed_km_h", "min/mile" if pace.unit is MPH else "min/km", "derived from this pace")
+        notes.append(f"Speed was derived from the pace in column {index + 1}.")
+    else:
+        return
+    _clear_idle_grade(channels, notes)
+    if has_unit:
+        return
+    remedy = "--unit speed=UNIT" if measured else "a header with min/km or min/mile"
+    if (unit := shared_unit()) is None or (measured is None and unit is M_S):
+        del channels["speed_km_h"]
+        uses[index] = Use("", "", "a speed, but its unit is not stated, and its values do not tell it")
+        notes.append(
+            f"Speed has no unit, and the oxygen cost does not tell it. It is left out until you give {remedy}."
+        )
+        return
+    channels["speed_km_h"] = (channels["speed_km_h"] * unit.factor).round(6)
+    uses[index] = Use("speed_km_h", unit.label, "by its name; unit told from the oxygen cost")
+    notes.append(
+        f"Speed has no unit; {unit.label} fits the oxygen cost best and was taken. To override it, give {remedy}."
+    )

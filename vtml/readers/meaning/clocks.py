@@ -6,13 +6,14 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import islice
 
 import numpy as np
 
 from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Cell, text_of
 from vtml.readers.words.headings import unit_of
-from vtml.readers.words.numerals import read_numbers
+from vtml.readers.words.numerals import read_number, read_numbers
 from vtml.readers.words.vocabulary import (
     DAYS,
     FULL_CLOCK,
@@ -40,6 +41,8 @@ _SPELLED = re.compile(
 )
 _SPREADSHEET_EPOCH = datetime(1899, 12, 31)
 _DAY_S = 86400
+_ONE_DAY = (1.0, "1", "1.0", "24:00:00", timedelta(days=1), _SPREADSHEET_EPOCH + timedelta(days=1))
+_ONE_GROUP = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _HOUR_S = 3600
 _CALENDAR_S = 1e8  # a larger time is a date, not a duration
 _CLOCK_UNITS = (MINUTE_CLOCK, HOUR_CLOCK, FULL_CLOCK)
@@ -48,8 +51,9 @@ _CLOCK_UNITS = (MINUTE_CLOCK, HOUR_CLOCK, FULL_CLOCK)
 def read_times(cells: Sequence[Cell], unit: Unit | None, *, is_certain: bool) -> tuple[Floats, list[str]]:
     """Return seconds, NaN where a cell holds no time, and notes. A unit that `is_certain` is never questioned."""
     notes: list[str] = []
+    cells = _without_leading_day(cells, notes)
     numbers = read_numbers(cells)
-    values = numbers.values
+    values = _ungrouped(cells, numbers.values, unit, notes)
     written = np.full(len(cells), np.nan)
     if numbers.stray_count or numbers.suffixes:
         written = _read_written(cells, values, numbers.suffixes, unit is HOUR_CLOCK)
@@ -68,6 +72,34 @@ def read_times(cells: Sequence[Cell], unit: Unit | None, *, is_certain: bool) ->
         if np.isfinite(written).any():
             time_s = np.where(np.isnan(time_s), written, time_s)
     return time_s.round(6), notes
+
+
+def _without_leading_day(cells: Sequence[Cell], notes: list[str]) -> Sequence[Cell]:
+    """A spreadsheet shows a whole day as 0:00:00, so a first time may be stored as one."""
+    filled = list(islice((row for row, cell in enumerate(cells) if cell != ""), 2))
+    if len(filled) < 2 or cells[filled[0]] not in _ONE_DAY:
+        return cells
+    following = cells[filled[1]]
+    days = read_number(following) if read_number(following) is not None else read_clock(following) / _DAY_S
+    if days is None or not 0 <= days < 0.01:
+        return cells
+    notes.append("The first time is stored as a whole day, and was read as 0:00.")
+    return [0.0 if row == filled[0] else cell for row, cell in enumerate(cells)]
+
+
+def _ungrouped(cells: Sequence[Cell], values: Floats, unit: Unit | None, notes: list[str]) -> Floats:
+    """`1,005` is a thousand and five where time would else run backwards, or pass in a few milliseconds."""
+    known = values[np.isfinite(values)]
+    if known.size < 2 or not ((np.diff(known) < 0).any() or (unit is MILLISECONDS and np.ptp(known) < 10_000)):
+        return values
+    whole = values.copy()
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and _ONE_GROUP.fullmatch(cell.strip()):
+            whole[row] = round(1000 * values[row])
+    if np.array_equal(whole, values, equal_nan=True) or (np.diff(whole[np.isfinite(whole)]) < 0).any():
+        return values
+    notes.append("The times have grouped thousands, and were read so.")
+    return whole
 
 
 def count_from_first_date(time_s: Floats, notes: list[str]) -> Floats:

@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from vtml.readers.cells import Cell, Row, cell_at, is_blank, is_wordy, key_of, text_of
-from vtml.readers.layout.tables import Table, title_of
+from vtml.readers.layout.blocks import title_of
+from vtml.readers.layout.tables import Table
 from vtml.readers.meaning.clocks import read_clock
 from vtml.readers.series_csv import without_formula_guard
 from vtml.readers.words.numerals import read_number

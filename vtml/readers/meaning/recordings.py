@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from vtml.errors import ReadError
-from vtml.readers.cells import Row, key_of
-from vtml.readers.layout.side_notes import Statement, read_details
+from vtml.readers.cells import Row, is_wordy, key_of, text_of
+from vtml.readers.layout.side_notes import PERSONAL_DETAILS, Statement, read_details
 from vtml.readers.layout.tables import Table
 from vtml.readers.limits import MAX_TEST_ROWS, refuse_above
-from vtml.readers.meaning.channels import read_channels
+from vtml.readers.meaning.channels import SpeedUnit, read_channels
 from vtml.readers.meaning.clocks import count_from_first_date, read_times
 from vtml.readers.meaning.lab_marks import read_lab_marks
 from vtml.readers.meaning.phases import (
@@ -26,6 +26,7 @@ from vtml.readers.meaning.phases import (
     without_identifiers,
 )
 from vtml.readers.meaning.timeline import order_rows
+from vtml.readers.meaning.uses import Use, Uses
 from vtml.readers.options import ReadOptions
 from vtml.readers.words.headings import unit_of
 from vtml.readers.words.numerals import read_number
@@ -36,12 +37,18 @@ _LATEST_START_S = 4 * 3600  # a column that starts later shows the time of day, 
 
 
 def assemble(
-    table: Table, test_id: str, statements: Sequence[Statement], results: Sequence[Row], options: ReadOptions
+    table: Table,
+    test_id: str,
+    statements: Sequence[Statement],
+    results: Sequence[Row],
+    options: ReadOptions,
+    uses: Uses,
+    shared_unit: SpeedUnit,
 ) -> Recording:
     """Read a test. `statements` are the file's labelled details, and `results` the rows around this test alone."""
     refuse_above(len(table.rows), MAX_TEST_ROWS, "rows in one test")
     notes: list[str] = []
-    all_times_s, seconds_per_unit = _read_time_column(table, options, notes)
+    all_times_s, seconds_per_unit = _read_time_column(table, options, notes, uses)
     timed = np.flatnonzero(np.isfinite(all_times_s))
     data = table if timed.size == len(table.rows) else table.subset(timed.tolist())
     if data is not table:
@@ -49,8 +56,16 @@ def assemble(
     time_s = all_times_s[timed]
 
     details = read_details(data, statements)
-    channels, mass_kg = read_channels(data, details, options, notes)
+    for column in data.columns:
+        if column.heading.quantity in ("test", *PERSONAL_DETAILS):
+            uses[column.index] = Use(column.heading.quantity, "", "by its name")
+    channels, mass_kg = read_channels(data, details, options, notes, uses, shared_unit)
     phases, markers = read_texts(data, "phase"), read_texts(data, "marker")
+    for quantity, texts in (("phase", phases), ("marker", markers)):
+        for column in data.columns_of(quantity) if any(texts) else ():
+            if any(map(is_wordy, set(data.cells(column)))):
+                uses[column.index] = Use(quantity, "", "chosen by you" if column.is_chosen else "by its name")
+                break
     has_gas = np.isfinite(channels["vo2_l_min"]) | np.isfinite(channels["vco2_l_min"])
     if data is not table or not has_gas.all():
         _apply_label_rows(table, timed.tolist(), has_gas.tolist(), phases, markers)
@@ -78,7 +93,7 @@ def assemble(
     )
 
 
-def _read_time_column(table: Table, options: ReadOptions, notes: list[str]) -> tuple[Floats, float]:
+def _read_time_column(table: Table, options: ReadOptions, notes: list[str], uses: Uses) -> tuple[Floats, float]:
     """Return the time of each row from the best column that has times, and the unit of the file's bare numbers."""
     if not table.rows:
         raise ReadError("The table has a header but no rows of data. Export the test again.")
@@ -92,7 +107,7 @@ def _read_time_column(table: Table, options: ReadOptions, notes: list[str]) -> t
         known = time_s[np.isfinite(time_s)]
         if known.size and (known.size == 1 or known.min() < known.max()):
             merit = (known.size > len(cells) / 2, bool(known.min() < _LATEST_START_S))
-            readings.append((merit, time_s, time_notes, unit))
+            readings.append((merit, time_s, time_notes, unit, column))
             if all(merit):
                 break
     if not readings:
@@ -100,7 +115,10 @@ def _read_time_column(table: Table, options: ReadOptions, notes: list[str]) -> t
             "The time column holds no times that advance. Write them as seconds or h:mm:ss, or choose another "
             "column with --column time=HEADER."
         )
-    _, time_s, time_notes, unit = max(readings, key=lambda reading: reading[0])
+    _, time_s, time_notes, unit, column = max(readings, key=lambda reading: reading[0])
+    why = " ".join(["chosen by you." if column.is_chosen else "by its name.", *time_notes]).rstrip(".")
+    is_clock = ":" in text_of(table.cells(column)[int(np.isfinite(time_s).argmax())])
+    uses[column.index] = Use("time_s", "a clock" if is_clock else unit.label if unit and not time_notes else "", why)
     notes += time_notes
     return count_from_first_date(time_s, notes), (SECONDS if unit is SECONDS else MINUTES).factor
 

@@ -29,6 +29,14 @@ class Measurement:
     is_inferred: bool
     notes: list[str] = field(default_factory=list)
 
+    def why(self, options: ReadOptions) -> str:
+        """Why the column was taken, and in this unit."""
+        named = "chosen by you" if self.column.is_chosen else "by its name"
+        if self.column.heading.quantity in options.units:
+            return f"{named}; unit given by you"
+        is_stated = not self.is_inferred and self.column.heading.unit in (None, self.unit)
+        return f"{named}; {'unit stated in the file' if is_stated else 'unit told from the size of the values'}"
+
 
 def measure(table: Table, quantity: str, options: ReadOptions, notes: list[str]) -> list[Measurement]:
     """Return the usable columns of a quantity, best first. With none, `notes` gains the reason."""
@@ -36,7 +44,7 @@ def measure(table: Table, quantity: str, options: ReadOptions, notes: list[str])
     problems = []
     for column in table.columns_of(quantity):
         try:
-            if measurement := _measure_column(table, column, options):
+            if measurement := measure_column(table, column, options):
                 found.append(measurement)
         except ReadError as problem:
             # One or two letters can mean many things, so a poor fit is no news.
@@ -76,7 +84,7 @@ def _check_rival(best: Measurement, rival: Measurement) -> None:
         best.notes.append(f"{cause}; the first was taken. {flag} overrides this.")
 
 
-def _measure_column(table: Table, column: Column, options: ReadOptions) -> Measurement | None:
+def measure_column(table: Table, column: Column, options: ReadOptions) -> Measurement | None:
     name = column.heading.quantity
     quantity = QUANTITIES[name]
     values, cell_unit, stray_count = _read_values(table, column)

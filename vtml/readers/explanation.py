@@ -1,0 +1,136 @@
+"""Show what each column of a file was taken for, or what a refused file holds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from vtml.errors import OptionError, ReadError
+from vtml.readers.cells import Row, Sheet, cell_at, is_blank, is_wordy, leading_rows, text_of
+from vtml.readers.containers.sources import Source, load_sheets, stem_of
+from vtml.readers.layout.tables import Column, Table, name_columns
+from vtml.readers.meaning.uses import Use, Uses
+from vtml.readers.options import ReadOptions
+from vtml.readers.reading import find_tests, read_test, searched_sheets
+from vtml.readers.words.vocabulary import QUANTITIES
+
+_SAMPLES = 4
+_FEWEST_COLUMNS = 3
+_IDENTIFYING = ("person", "birth_date", "test_date", "marker")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnUse:
+    """`number` counts from 1, as `--column` takes it. `quantity` is None for a column that was not used."""
+
+    number: int
+    header: str
+    samples: tuple[str, ...]
+    quantity: str | None
+    label: str
+    unit: str
+    why: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    """Of the first of the file's `tests`. With an `error`, the columns are those of the likeliest table, if any."""
+
+    columns: tuple[ColumnUse, ...]
+    tests: int
+    notes: tuple[str, ...] = ()
+    error: str | None = None
+
+
+def explain(source: Source, options: ReadOptions | None = None, *, name: str | None = None) -> Explanation:
+    """Never raises for a file that cannot be read. Unlike errors and notes, this shows headers and some values."""
+    options, stem = options or ReadOptions(), stem_of(source, name)
+    sheets: list[Sheet] = []
+    uses: Uses = {}
+    table, count = None, 0
+    try:
+        sheets = load_sheets(source, options)
+        tests = find_tests(sheets, stem, options)
+        table, count = tests[0].table, len(tests)
+        notes = read_test(tests[0], stem, options, uses).notes
+    except (ReadError, OptionError) as error:
+        table = table or _likeliest_table(sheets, options)
+        columns = _described(table, uses, is_refused=True) if table else ()
+        return Explanation(columns=columns, tests=count, error=str(error))
+    return Explanation(columns=_described(table, uses, is_refused=False), tests=count, notes=notes)
+
+
+def _described(table: Table, uses: Uses, *, is_refused: bool) -> tuple[ColumnUse, ...]:
+    known = {column.index: column for column in table.columns}
+    described = []
+    for at, header in enumerate(table.headers):
+        use = uses.get(at) or _other_use(known.get(at), uses, is_refused)
+        cells = [cell for cell in table.cells_at(at) if not is_blank(cell)]
+        is_private = known[at].heading.quantity in _IDENTIFYING if at in known else not any(header)
+        shown = [] if is_private else cells[:: max(len(cells) // _SAMPLES, 1)][:_SAMPLES]
+        if any(header) or at in known:
+            described.append(
+                ColumnUse(
+                    number=at + 1,
+                    header=" ".join(header).strip(),
+                    samples=tuple(f"{cell:.6g}" if isinstance(cell, float) else text_of(cell)[:20] for cell in shown),
+                    quantity=use.quantity or None,
+                    label=QUANTITIES[use.quantity].label if use.quantity else "",
+                    unit=use.unit,
+                    why=use.why,
+                )
+            )
+    return tuple(described)
+
+
+def _other_use(column: Column | None, uses: Uses, is_refused: bool) -> Use:
+    if column is None:
+        return Use("", "", "its name is not known")
+    heading, label = column.heading, QUANTITIES[column.heading.quantity].label
+    if rival := next((at + 1 for at, use in uses.items() if use.quantity == heading.quantity), None):
+        return Use("", "", f"column {rival} was taken for {label}")
+    if heading.has_unknown_unit:
+        return Use("", "", f"named as {label}, in a unit that is not known")
+    if is_refused:
+        return Use(heading.quantity, heading.unit.label if heading.unit else "", "by its name")
+    return Use("", "", f"named as {label}, but not needed, empty or unusable")
+
+
+def _likeliest_table(sheets: list[Sheet], options: ReadOptions) -> Table | None:
+    """The longest run of rows of numbers, under the rows of words just above it."""
+    try:
+        searched = [sheets[at] for at in searched_sheets(sheets, options)]
+    except OptionError:
+        searched = sheets
+    tables = [table for sheet in searched for table in _runs(list(leading_rows(sheet.rows)))]
+    if (table := max(tables, key=lambda each: len(each.rows), default=None)) is None:
+        return None
+    try:
+        return replace(table, columns=tuple(name_columns(table.headers, options)))
+    except OptionError:
+        return replace(table, columns=tuple(name_columns(table.headers, ReadOptions())))
+
+
+def _runs(rows: Sequence[Row]) -> list[Table]:
+    def count(row: Row, *, wordy: bool) -> int:
+        return sum(not is_blank(cell) and is_wordy(cell) == wordy for cell in row)
+
+    tables: list[Table] = []
+    lines: list[Row] = []
+    body: list[Row] = []
+    for row in [*rows, ["end"] * _FEWEST_COLUMNS]:
+        words, numbers = count(row, wordy=True), count(row, wordy=False)
+        if numbers >= _FEWEST_COLUMNS and (body or numbers >= words):
+            body.append(row)
+        elif words >= _FEWEST_COLUMNS:
+            if body and lines:
+                width = max(map(len, lines))
+                lines = [line for line in lines[-3:] if 2 * count(line, wordy=True) >= count(lines[-1], wordy=True)]
+                stacks = zip_longest(*([cell_at(line, at) for at in range(width)] for line in lines))
+                headers = tuple(
+                    tuple(text_of(cell) for cell in stack if not is_blank(cell)) or ("",) for stack in stacks
+                )
+                tables.append(Table((), body, range(len(body)), headers=headers))
+            lines, body = [*([] if body else lines), row], []
+    return tables
