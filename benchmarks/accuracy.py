@@ -214,9 +214,17 @@ def robustness(study: Study, whole: list[vtml.Result], rows: pd.DataFrame) -> No
             for kind, part in (("tests finer than 5 s", shifts), ("of them true breaths", raw))
         }
     show("Averaging", table)
+
+
+def missing_channels(study: Study) -> None:
     optional = ("peto2_mmhg", "petco2_mmhg", "hr_bpm", "rf_per_min", "power_w", "speed_km_h", "grade_pct")
     table = {}
-    for name, dropped in {"VO2, VCO2 and VE only": optional, "VO2 and VCO2 only": (*optional, "ve_l_min")}.items():
+    drops = {
+        "VO2, VCO2 and VE only": optional,
+        "VO2 and VCO2 only": (*optional, "ve_l_min"),
+        "VO2, VE and breathing rate only": (*(name for name in optional if name != "rf_per_min"), "vco2_l_min"),
+    }
+    for name, dropped in drops.items():
         part = study.errors(frame(study.score(lambda e, dropped=dropped: without(e.test.recording, *dropped))))
         table[name] = {"Source-mean error": both(part, source_mean)} | {
             k: doubt(part)[k] for k in ("Coverage %", "`ok` %")
@@ -298,6 +306,7 @@ def measure(study: Study, plot: Path | None, detectors_csv: Path | None) -> None
     rows = shipped(study, results)
     soundness(study.folder)
     robustness(study, results, rows)
+    missing_channels(study)
     adaptation(study, rows, detectors(study, results, detectors_csv), plot)
     show("Simulated patients", patients())
     show("Simulated kinetics", kinetics())

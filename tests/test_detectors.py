@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -118,6 +119,18 @@ def test_kim_follows_the_listing_inside_its_windows():
     vt2 = (change(0.5, 1, "excess_ve") + change(0.5, 1, "vco2_l_min", "ve_l_min")) / 2
     assert DETECTORS["vt1.kim_mean.vco2_by_vo2"](test).time_s == pytest.approx(centres_s[int(vt1 + 0.5) - 1])
     assert DETECTORS["vt2.kim_mean.ve_by_vco2"](test).time_s == pytest.approx(centres_s[int(vt2 + 0.5) - 1])
+
+
+def test_kims_windows_follow_the_protocol_when_the_phase_follows_the_gas():
+    shifts_s = []
+    for seed in range(12):
+        recording, detector = simulate(seed).recording, DETECTORS["vt1.kim_mean.vco2_by_vo2"]
+        by_gas, by_load = prepare(recording, by_gas=True), prepare(recording)
+        assert by_gas.stated_onset_s in (None, by_load.ramp_start_s)
+        late = replace(by_gas, stated_onset_s=by_gas.phase.end_s - 200, _shared={})
+        assert detector(late).time_s > late.stated_onset_s + 50
+        shifts_s.append(abs(detector(by_gas).time_s - detector(by_load).time_s))
+    assert np.median(shifts_s) <= 10
 
 
 def test_nishijima_closed_forms():

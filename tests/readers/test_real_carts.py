@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from vtml.errors import ReadError
-from vtml.readers import read, to_series_csv
+from vtml.readers import read, read_all, to_series_csv
 from vtml.recording import LabMark
 
 CARTS = Path(__file__).resolve().parents[3] / "shared" / "carts"
 KEY = list(csv.DictReader((CARTS / "expected.csv").read_text("utf-8").splitlines())) if CARTS.is_dir() else []
+HARD = list(csv.DictReader((CARTS / "hard" / "expected.csv").read_text("utf-8").splitlines())) if KEY else []
 # The key gives VE as exported, which in these files is STPD.
 STPD_TO_BTPS = {"parvo-step-then-ramp.CSV": 1.216012, "parvo-intervals.CSV": 1.218243}
 
@@ -54,3 +55,12 @@ def test_every_zan_ramp_is_plausible():
         assert 18 < np.nanmedian(channels["ve_l_min"]) / np.nanmedian(channels["vo2_l_min"]) < 40
         assert 90 < np.nanmedian(channels["peto2_mmhg"]) < 125
         assert 25 < np.nanmedian(channels["petco2_mmhg"]) < 50
+
+
+@pytest.mark.parametrize("row", [row for row in HARD if row["part"] == "reading"], ids=lambda row: row["file"])
+def test_the_hard_files_are_read(row):
+    recordings = read_all(CARTS / "hard" / row["file"])
+    assert sum(len(each.time_s) for each in recordings) == int(row["rows"])
+    highest = max(np.nanmax(each.channels["vo2_l_min"]) for each in recordings)
+    assert highest == pytest.approx(float(row["max_vo2_l_min"]), abs=6e-4)
+    assert all(set(row["needs"].split()) <= set(each.channels) and each.time_s[0] < 60 for each in recordings)

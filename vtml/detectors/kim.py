@@ -35,10 +35,11 @@ def mean_of_two(test: PreparedTest, category: Category) -> Finding:
 
 def _bins(test: PreparedTest) -> Series:
     def compute() -> Series:
-        inside = test.bins(BIN_S)
-        earlier = np.arange(int((inside.time_s[0] - BIN_S / 2 - test.ramp_start_s) / BIN_S), 0, -1)
-        if test.ramp_start_s >= test.phase.start_s or not len(earlier):
-            return inside
+        # The paper drops only the warm-up, so its windows count from where the protocol starts the ramp.
+        inside, start_s = test.bins(BIN_S), test.ramp_start_s if test.stated_onset_s is None else test.stated_onset_s
+        earlier = np.arange(int((inside.time_s[0] - BIN_S / 2 - start_s) / BIN_S), 0, -1)
+        if start_s >= test.phase.start_s or not len(earlier):
+            return inside.between(start_s, np.inf) if start_s > test.phase.start_s else inside
         return test.surroundings.around(np.append(inside.time_s[0] - BIN_S * earlier, inside.time_s), BIN_S)
 
     return test.shared("kim's bins", compute)

@@ -57,6 +57,7 @@ class Choice:
     over_s: float
     notes: list[str] = field(default_factory=list)
     found_onset_s: float | None = None
+    stated_onset_s: float | None = None
 
 
 def choose_phase(recording: Recording, breaths: Series, options: PrepareOptions, by_gas: bool) -> Choice:
@@ -84,8 +85,14 @@ def choose_phase(recording: Recording, breaths: Series, options: PrepareOptions,
         found_onset_s = _onset_s(find_efforts(recording, whole, by_gas), start_s, effort.phase.end_s)
         return Choice(Phase(start_s, effort.phase.end_s, "user"), start_s, effort.over_s, notes, found_onset_s)
     if options.end_s is not None:
-        return Choice(Phase(effort.phase.start_s, end_s, "user"), effort.onset_s, end_s, notes)
-    return Choice(effort.phase, effort.onset_s, effort.over_s, notes)
+        return Choice(
+            Phase(effort.phase.start_s, end_s, "user"),
+            effort.onset_s,
+            end_s,
+            notes,
+            stated_onset_s=effort.stated_onset_s,
+        )
+    return Choice(effort.phase, effort.onset_s, effort.over_s, notes, stated_onset_s=effort.stated_onset_s)
 
 
 def _over_s(efforts: list[Effort], end_s: float) -> float:

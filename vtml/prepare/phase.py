@@ -50,7 +50,7 @@ class Effort:
     """One rise of VO2 from a trough to a peak. `refusal` says why it can show no threshold, if it cannot.
 
     The rise began at `onset_s`. `peak_by_s` is the earlier of the ends that gas data and protocol show, and by
-    `over_s` VO2 had clearly fallen.
+    `over_s` VO2 had clearly fallen. Where the phase follows the gas data, load or marks may give a `stated_onset_s`.
     """
 
     phase: Phase
@@ -59,6 +59,7 @@ class Effort:
     onset_s: float
     peak_by_s: float
     over_s: float
+    stated_onset_s: float | None = None
 
 
 def find_efforts(recording: Recording, breaths: Series, by_gas: bool = False) -> list[Effort]:
@@ -99,9 +100,10 @@ def find_efforts(recording: Recording, breaths: Series, by_gas: bool = False) ->
         if phase.start_s != gas_start_s:
             phase = replace(phase, start_s=phase.start_s + min(GAS_DELAY_S, 0.15 * phase.duration_s))
         peak_by_s = min(phase.end_s, gas_phase.end_s)
+        stated_onset_s = None
         if by_gas and _agree(gas_phase, phase):
-            phase, onset_s = gas_phase, gas_phase.start_s
-        efforts.append(Effort(phase, peak_l_min, refused, onset_s, peak_by_s, float(time_s[stop - 1])))
+            phase, onset_s, stated_onset_s = gas_phase, gas_phase.start_s, onset_s
+        efforts.append(Effort(phase, peak_l_min, refused, onset_s, peak_by_s, float(time_s[stop - 1]), stated_onset_s))
     return efforts
 
 

@@ -37,7 +37,7 @@ class PreparedTest:
     """The incremental phase of a test. `breaths` are its cleaned rows, whether breaths or the cart's own bins.
 
     The ramp is taken from `onset_s`, the peak may lie as late as `over_s`, and `pauses` were left out of `breaths`.
-    `whole` has the cleaned rows of all the recording.
+    `whole` has the cleaned rows of all the recording. By load or marks, the ramp began at `stated_onset_s`.
     """
 
     phase: Phase
@@ -51,6 +51,7 @@ class PreparedTest:
     found_onset_s: float | None = None
     over_s: float | None = None
     pauses: tuple[Span, ...] = ()
+    stated_onset_s: float | None = None
 
     @property
     def whole(self) -> Series:
@@ -177,6 +178,7 @@ def _prepared(whole: Series, removed_s: Floats, choice: Choice) -> PreparedTest:
         _whole=whole,
         onset_s=choice.onset_s,
         found_onset_s=choice.found_onset_s,
+        stated_onset_s=choice.stated_onset_s,
         over_s=choice.over_s,
         pauses=pauses,
     )

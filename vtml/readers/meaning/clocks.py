@@ -88,9 +88,12 @@ def _without_leading_day(cells: Sequence[Cell], notes: list[str]) -> Sequence[Ce
 
 
 def _ungrouped(cells: Sequence[Cell], values: Floats, unit: Unit | None, notes: list[str]) -> Floats:
-    """`1,005` is a thousand and five where time would else run backwards, or pass in a few milliseconds."""
+    """`1,005` is a thousand and five where time would else run backwards, leap, or pass in a few milliseconds."""
     known = values[np.isfinite(values)]
-    if known.size < 2 or not ((np.diff(known) < 0).any() or (unit is MILLISECONDS and np.ptp(known) < 10_000)):
+    if known.size < 2:
+        return values
+    leaps = ((known[:-1] > 10) & (known[1:] > 500 * known[:-1])).any()
+    if not (leaps or (np.diff(known) < 0).any() or (unit is MILLISECONDS and np.ptp(known) < 10_000)):
         return values
     whole = values.copy()
     for row, cell in enumerate(cells):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,11 +13,13 @@ from vtml.readers.cells import words_of
 from vtml.readers.layout.tables import Column, Table
 from vtml.readers.meaning.units import Measurement, measure_column
 from vtml.readers.options import ReadOptions
-from vtml.readers.words.headings import chosen_heading
-from vtml.readers.words.vocabulary import M_S, QUANTITIES
+from vtml.readers.words.headings import chosen_heading, unit_of
+from vtml.readers.words.vocabulary import M_S, QUANTITIES, Unit
 from vtml.recording import Floats
 
 _FEWEST_ROWS = 8
+_BRACKETED = re.compile(r"[(\[{]([^)\]}]*)")
+_LAST_WORD = re.compile(r"[ _,]([^ _,]+)$")
 # Columns with these words are about a quantity without being its measurement.
 _NOT_MEASURED = frozenset(
     {"max", "peak", "pred", "predicted", "target", "reserve", "kg", "%", "ee", "va", "vd", "vi", "alveolar", "wind"}
@@ -56,6 +59,12 @@ _BEHAVES_AS: dict[str, Callable[[Floats, Floats], bool]] = {
 INFERABLE = tuple(_BEHAVES_AS)
 
 
+def _stated_unit(quantity: str, header: tuple[str, ...]) -> Unit | None:
+    """The whole of a bracket, of a line below the name or of the last word: the `min` of `L/min` is no unit."""
+    texts = [*header[1:], *_BRACKETED.findall(header[0]), *_LAST_WORD.findall(header[0])]
+    return next(filter(None, (unit_of(quantity, text) for text in texts)), None)
+
+
 def infer_column(table: Table, quantity: str, vo2_l_min: Floats, taken: set[int]) -> Measurement | None:
     """The one column that fits. Of several that differ, none is taken."""
     known = taken | {column.index for column in table.columns if not column.heading.has_unknown_unit}
@@ -63,7 +72,7 @@ def infer_column(table: Table, quantity: str, vo2_l_min: Floats, taken: set[int]
     for at, header in enumerate(table.headers):
         if at in known or not _NOT_MEASURED.isdisjoint(words_of(" ".join(header))):
             continue
-        heading = chosen_heading(quantity, header)
+        heading = replace(chosen_heading(quantity, header), unit=_stated_unit(quantity, header))
         # `ms` is more often milliseconds.
         if heading.unit is None or (heading.unit is M_S and "/" not in " ".join(header)):
             continue
