@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from itertools import groupby
 from numbers import Real
 
 from vtml.readers.limits import MAX_TEXT_CHARS
@@ -14,8 +15,16 @@ from vtml.readers.limits import MAX_TEXT_CHARS
 Cell = str | float | timedelta | datetime
 Row = Sequence[Cell]
 
-_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "°": " deg ", "%": " % ", "'": "", "’": "", "′": "", "`": ""})
+_LETTERS = str.maketrans(
+    {"ø": "o", "æ": "ae", "ł": "l", "ı": "i", "°": " deg ", "%": " % ", "'": "", "’": "", "′": "", "`": ""}
+)
 _WORD = re.compile(r"[^\W_]+|%")
+_VOICING_MARKS = "\u3099\u309a"  # no accents: they make another kana
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_CYRILLIC = re.compile("[а-я]")
+_CYRILLIC_TWINS, _LATIN_TWINS = "авекмнорстух", "abekmhopctyx"  # as capitals, at least
+_TO_LATIN, _TO_CYRILLIC = str.maketrans(_CYRILLIC_TWINS, _LATIN_TWINS), str.maketrans(_LATIN_TWINS, _CYRILLIC_TWINS)
+_LATIN = re.compile("[a-z]")
 _SEARCHED_ROWS = 2000
 _SEARCHED_CELLS = 30_000
 _MISSING = frozenset({"", "na", "nan", "nat", "null", "none", "nd", "missing"})
@@ -51,6 +60,9 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, float):
         return "" if cell != cell else f"{cell:.15g}"
     text = " ".join(str(cell)[:MAX_TEXT_CHARS].split())
+    if text.isascii() and text.isprintable() and not text.startswith('"'):
+        return text
+    text = text.translate(_FULL_WIDTH)  # so that `氏名：` is a label, and `１：３０` a time
     if text.startswith('"') and text.endswith('"'):
         text = text.strip('" ')
     return unicodedata.normalize("NFC", text if text.isprintable() else "".join(filter(str.isprintable, text)))
@@ -61,12 +73,32 @@ def words_of(text: str) -> list[str]:
 
     >>> words_of("V̇O₂ (mL/min)")
     ['vo2', 'ml', 'min']
+    >>> words_of("負荷Ｗ")
+    ['負荷', 'w']
     """
     text = text[:MAX_TEXT_CHARS].casefold()
-    if not text.isascii():
-        decomposed = unicodedata.normalize("NFKD", text.replace("´", ""))
-        text = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
-    return _WORD.findall(text.translate(_LETTERS))
+    if text.isascii():
+        return _WORD.findall(text.translate(_LETTERS))
+    decomposed = unicodedata.normalize("NFKD", text.replace("´", "")).casefold()
+    text = "".join([letter for letter in decomposed if not unicodedata.combining(letter) or letter in _VOICING_MARKS])
+    words = _WORD.findall(unicodedata.normalize("NFC", text).translate(_LETTERS))
+    return [part for word in words for part in ((word,) if word.isascii() else _by_script(word))]
+
+
+def is_unspaced(letter: str) -> bool:
+    """Tell whether the letter is Kana, Han or Hangul, in which one or two make a word."""
+    return "\u3005" <= letter <= "\u9fff" or "\uac00" <= letter <= "\ud7a3"
+
+
+def _by_script(word: str) -> list[str]:
+    """Cut a word where an unspaced script starts or ends. Undo a mix of look-alikes, as in VO2 with a Cyrillic O."""
+    if not _CYRILLIC.search(word):
+        return ["".join(run) for _, run in groupby(word, is_unspaced)]
+    if (latin := word.translate(_TO_LATIN)).isascii():
+        is_symbol = _LATIN.search(word) or word.endswith("2")
+        return [latin if is_symbol else word]
+    cyrillic = word.translate(_TO_CYRILLIC)
+    return [word if _LATIN.search(cyrillic) else cyrillic]
 
 
 def key_of(cell: Cell) -> str:
@@ -81,7 +113,7 @@ def is_blank(cell: Cell) -> bool:
 
 def is_wordy(cell: Cell) -> bool:
     """Tell whether the cell starts like a word rather than like a number or a time."""
-    return isinstance(cell, str) and cell.lstrip(" \"'([#*-=<\ufeff")[:1].isalpha()
+    return isinstance(cell, str) and cell.lstrip(" \"'([#*-=<\ufeff\u3000（［【「")[:1].isalpha()
 
 
 def leading_rows(rows: Sequence[Row]) -> Iterator[Row]:

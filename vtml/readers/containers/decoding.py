@@ -6,6 +6,7 @@ import codecs
 import re
 
 from vtml.errors import OptionError, ReadError
+from vtml.readers.containers.code_pages import CODE_PAGES, decode_as, likeliest_code_page
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -15,7 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']((?:windows-|cp|iso-8859-|latin)\d+)["']""", re.IGNORECASE)
-_ESCAPED_TO_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
@@ -26,8 +26,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     except (ValueError, LookupError):
         if encoding:
             raise OptionError(f"The file is not {encoding} text. Give another --encoding, or none.") from None
-        text = data.decode("utf-8", "surrogateescape").translate(_ESCAPED_TO_CP1252)
-        notes = ("Text that is not UTF-8 was read as Windows-1252; --encoding overrides this.",)
+        code_page = likeliest_code_page(data)
+        text = decode_as(data, code_page)
+        notes = (f"Text that is not UTF-8 was read as {CODE_PAGES[code_page]}; --encoding overrides this.",)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise ReadError(

@@ -6,10 +6,10 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from vtml.readers.cells import Cell, is_wordy, key_of, text_of, words_of
+from vtml.readers.cells import Cell, is_unspaced, is_wordy, key_of, text_of, words_of
 from vtml.readers.words.vocabulary import FILLERS, IMPLIED_UNITS, PER_KG, QUANTITIES, Unit
 
-_BRACKET = re.compile(r"[(\[{]")
+_BRACKET = re.compile(r"[(\[{（［【〔「]")
 _COPY_SUFFIX = re.compile(r"[._]+\d+$")  # R and pandas number repeated names: vo2.1
 _SHORTEST_JOINED_UNIT = 3  # `TimeSec` carries a unit, `TM` does not
 
@@ -17,6 +17,11 @@ _MEANINGS: dict[str, list[tuple[str, int]]] = {}
 for _quantity, _entry in QUANTITIES.items():
     for _rank, _name in enumerate(_entry.names.split()):
         _MEANINGS.setdefault(_name, []).append((_quantity, _rank))
+_MEANINGS_WITH_UNIT = {
+    name: [(quantity, len(entry.names.split()) + rank)]
+    for quantity, entry in QUANTITIES.items()
+    for rank, name in enumerate(entry.names_with_unit.split())
+}
 _UNITS = {
     quantity: {spelling: unit for unit in entry.units for spelling in unit.spellings.split()}
     for quantity, entry in QUANTITIES.items()
@@ -56,7 +61,7 @@ def parse_heading(lines: tuple[str, ...]) -> Heading | None:
     is_stpd = _says_stpd(lines)
     for first_line in dict.fromkeys((lines[0], _COPY_SUFFIX.sub("", lines[0]))):
         for name, spelling in _splits(" ".join((first_line, *lines[1:]))):
-            for quantity, rank in _MEANINGS.get(name, ()):
+            for quantity, rank in _MEANINGS.get(name) or _MEANINGS_WITH_UNIT.get(name if spelling else "", ()):
                 if not spelling or spelling in _UNITS[quantity]:
                     unit = _UNITS[quantity].get(spelling) or IMPLIED_UNITS.get(name)
                     unit = PER_KG if IMPLIED_UNITS.get(name) is PER_KG else unit
@@ -93,8 +98,9 @@ def _splits(text: str) -> list[tuple[str, str]]:
     """List the ways to cut a heading into a name and a unit, longest name first."""
     words = _telling_words(text)
     joined = "".join(words)
+    shortest_unit = 1 if is_unspaced(joined[-1:]) else _SHORTEST_JOINED_UNIT
     return [
         (key_of(text), ""),
         *(("".join(words[:cut]), "".join(words[cut:])) for cut in range(len(words), 0, -1)),
-        *((joined[:cut], joined[cut:]) for cut in range(len(joined) - _SHORTEST_JOINED_UNIT, 1, -1)),
+        *((joined[:cut], joined[cut:]) for cut in range(len(joined) - shortest_unit, 1, -1)),
     ]
