@@ -17,8 +17,8 @@ _MEANINGS: dict[str, list[tuple[str, int]]] = {}
 for _quantity, _entry in QUANTITIES.items():
     for _rank, _name in enumerate(_entry.names.split()):
         _MEANINGS.setdefault(_name, []).append((_quantity, _rank))
-_MEANINGS_WITH_UNIT = {
-    name: [(quantity, len(entry.names.split()) + rank)]
+_MEANINGS_WITH_UNIT = _MEANINGS | {
+    name: [*_MEANINGS.get(name, ()), (quantity, len(entry.names.split()) + rank)]
     for quantity, entry in QUANTITIES.items()
     for rank, name in enumerate(entry.names_with_unit.split())
 }
@@ -61,7 +61,7 @@ def parse_heading(lines: tuple[str, ...]) -> Heading | None:
     is_stpd = _says_stpd(lines)
     for first_line in dict.fromkeys((lines[0], _COPY_SUFFIX.sub("", lines[0]))):
         for name, spelling in _splits(" ".join((first_line, *lines[1:]))):
-            for quantity, rank in _MEANINGS.get(name) or _MEANINGS_WITH_UNIT.get(name if spelling else "", ()):
+            for quantity, rank in (_MEANINGS_WITH_UNIT if spelling else _MEANINGS).get(name, ()):
                 if not spelling or spelling in _UNITS[quantity]:
                     unit = _UNITS[quantity].get(spelling) or IMPLIED_UNITS.get(name)
                     unit = PER_KG if IMPLIED_UNITS.get(name) is PER_KG else unit
