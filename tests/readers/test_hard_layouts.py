@@ -87,6 +87,11 @@ def test_details_beside_the_table_are_not_named_as_columns():
     assert "Doe" not in repr(explain(content))
 
 
+def test_a_name_is_removed_from_a_marker_without_spaces():
+    content = "氏名\t山田 太郎\n" + table(GAS | {"Marker": ["山田さん開始", *[""] * 59]})
+    assert read(content.encode()).marker[0] == "[removed]さん開始"
+
+
 def runs(*gains, mass_kg=70):
     """Tests at speeds in mph, which cost each `gain` times what ACSM's equation says."""
     mph = np.linspace(5, 8, len(TIME_S)).round(2)

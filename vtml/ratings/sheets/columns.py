@@ -57,6 +57,7 @@ _OTHER_WORDS = (
 _OTHER = frozenset(_OTHER_WORDS.split())
 # Alone in a heading these may be initials, or the unit of several quantities.
 _UNCLEAR_UNITS = frozenset(("m", "h", "hr", "hrs", "d", "l", "ms", "std", "day", "days", "lm", "lpm", "min1", "1m"))
+_UNCLEAR_UNITS |= {"dk", "sn"}
 _SPELLINGS = {
     quantity: {spelling: unit for unit in QUANTITIES[quantity].units for spelling in unit.spellings.split()}
     for quantity in MARKED
@@ -70,7 +71,7 @@ UNITS: dict[str, tuple[str, Unit]] = {
 _NAMES: dict[str, list[str]] = {}
 for _quantity, _entry in QUANTITIES.items():
     for _name in _entry.names.split():
-        if _name not in UNITS and _name != "r":
+        if _name not in UNITS and _name not in ("r", "ad"):
             _NAMES.setdefault(_name, []).append(_quantity)
 _JOINED_LABEL = re.compile(
     r"(?i)((?:vt|sv)[12](?!\d)|rcp)|((?-i:(?<=[a-z2])AT\b|\bAT(?=[a-z]{2}|VO2|HR)|at(?=[A-Z]{2})))"

@@ -10,11 +10,13 @@ from vtml.ratings.sheets.columns import Column
 from vtml.readers.cells import Cell, key_of, words_of
 from vtml.readers.words.headings import unit_of
 from vtml.readers.words.numerals import split_number
-from vtml.readers.words.vocabulary import QUANTITIES, SEXES, UNCLEAR_SEXES
+from vtml.readers.words.vocabulary import LEXICON, QUANTITIES, SEXES, UNCLEAR_SEXES
 
 # Too short for a hospital's number or a date of birth, and with no room for a name or initials.
 _STUDY_CODE = re.compile(r"(?:[a-z]|id|sub|subj|subject|pat|vp)?[-_ ]?\d{1,4}|person-[0-9a-f]{10}", re.IGNORECASE)
-_NAME_HEADING = re.compile(r"name|nom|naam|navn|namn|apellido")
+_NAME_HEADING = re.compile(
+    rf"name|nom|naam|navn|namn|apellido|^(?:{'|'.join(LEXICON.words('person', 'last_resort_names'))})$"
+)
 
 
 def pseudonym(subject: str, secret: bytes) -> str:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from vtml.readers.cells import Cell, Row, cell_at, is_blank, is_wordy, key_of, text_of
+from vtml.readers.cells import Cell, Row, cell_at, is_blank, is_unspaced, is_wordy, key_of, text_of, words_of
 from vtml.readers.layout.blocks import title_of
 from vtml.readers.layout.tables import Table
 from vtml.readers.meaning.clocks import read_clock
@@ -84,7 +85,7 @@ def phases_from_markers(markers: Sequence[str]) -> list[str]:
     return carry_forward([named[marker] for marker in markers]) if "exercise" in named.values() else []
 
 
-def without_identifiers(texts: Sequence[str], identifiers: Iterable[str]) -> tuple[str, ...]:
+def without_identifiers(texts: Sequence[str], identifiers: Collection[str]) -> tuple[str, ...]:
     """Blank out what the file elsewhere gives as a name, id or birth date. Returns nothing if all texts are empty."""
     if not any(texts):
         return ()
@@ -95,8 +96,13 @@ def without_identifiers(texts: Sequence[str], identifiers: Iterable[str]) -> tup
         for token in _TOKEN.findall(identifier)
         if len(token) >= (4 if token.isdecimal() else 2)
     } - {*PHASES.values(), *THRESHOLD_LABELS}
+    # Chinese, Japanese and Korean names may be one character long, and no space sets them off.
+    unspaced = {word for identifier in identifiers for word in words_of(identifier) if is_unspaced(word[0])}
     cleaned = {
         text: _TOKEN.sub(lambda token: _REMOVED if key_of(token[0]) in secrets else token[0], text)
         for text in set(texts)
     }
+    if unspaced:
+        names = re.compile("|".join(sorted(unspaced, key=len, reverse=True)))
+        cleaned = {text: names.sub(_REMOVED, unicodedata.normalize("NFKC", kept)) for text, kept in cleaned.items()}
     return tuple(cleaned[text] for text in texts)

@@ -47,8 +47,8 @@ def measure(table: Table, quantity: str, options: ReadOptions, notes: list[str])
             if measurement := measure_column(table, column, options):
                 found.append(measurement)
         except ReadError as problem:
-            # One or two letters can mean many things, so a poor fit is no news.
-            if len(column.heading.name) > 2 or column.heading.rank == 0 or column.is_chosen:
+            # One or two Latin letters can mean many things, so a poor fit is no news.
+            if len(column.heading.name.encode()) > 2 or column.heading.rank == 0 or column.is_chosen:
                 problems.append(problem)
     is_asked_for = quantity in options.units or quantity in options.columns
     if not found and problems:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +31,7 @@ class Use:
 Uses = dict[int, Use]
 
 
-def unused_note(table: Table, uses: Uses, channels: Collection[str], identifiers: Iterable[str]) -> list[str]:
+def unused_note(table: Table, uses: Uses, channels: Collection[str], identifiers: Collection[str]) -> list[str]:
     """Where a channel is missing, name the columns of numbers that may hold it."""
     missing = [QUANTITIES[name].label for name in CHANNELS if name not in (*channels, *LOAD_CHANNELS)]
     missing += ["load"] * set(channels).isdisjoint(LOAD_CHANNELS)
