@@ -20,8 +20,8 @@ from vtml.readers import (
     read_each,
     spreadsheet_safe,
     to_series_csv,
-    workbooks,
 )
+from vtml.readers.containers import xlsx_archive
 from vtml.recording import Recording
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -164,10 +164,10 @@ def test_an_endless_stream_is_cut_off():
         (b"1\n" * (MAX_ROWS + 1), "rows"),
         (b"1," * (MAX_COLUMNS + 1), "columns"),
         (f"time_s,VO2,VCO2\n0,1,1\n{MAX_DURATION_S + 1},1,1\n".encode(), "seconds"),
-        (xlsx(ALL900000=1), "cells"),
-        (xls((65535, 255, 1)), "cells"),
+        (xlsx(**{f"ALL{900_000 + row}": 1 for row in range(6)}), "cells"),
+        (xls(*[(65535 - row, 255, 1) for row in range(6)]), "cells"),
     ],
-    ids=["rows", "columns", "duration", "far xlsx cell", "far xls cell"],
+    ids=["rows", "columns", "duration", "far xlsx cells", "far xls cells"],
 )
 def test_limits(content, what):
     with pytest.raises(ReadError, match=rf"more than [\d,]+ {what}"):
@@ -175,7 +175,7 @@ def test_limits(content, what):
 
 
 def test_an_archive_that_expands_too_far_is_refused(monkeypatch):
-    monkeypatch.setattr(workbooks, "MAX_EXPANDED_BYTES", 100_000)
+    monkeypatch.setattr(xlsx_archive, "MAX_EXPANDED_BYTES", 100_000)
     stream = io.BytesIO(xlsx())
     with zipfile.ZipFile(stream, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(100_000))

@@ -11,8 +11,9 @@ from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Row, Sheet, to_cell
 from vtml.readers.containers.decoding import decode
 from vtml.readers.containers.delimited import split_text
+from vtml.readers.containers.one_column import split_single_columns
 from vtml.readers.containers.spreadsheet_xml import read_spreadsheet_xml
-from vtml.readers.containers.workbooks import XLS_SIGNATURE, ZIP_SIGNATURE, read_workbook
+from vtml.readers.containers.workbooks import is_workbook, read_workbook
 from vtml.readers.containers.zan import is_zan, read_zan
 from vtml.readers.limits import MAX_FILE_BYTES, refuse_above, refuse_large_grid
 from vtml.readers.options import ReadOptions
@@ -48,9 +49,8 @@ def load_sheets(source: Source, options: ReadOptions) -> list[Sheet]:
         _refuse_option("--sheet", options.sheet, "a DataFrame")
         return [_frame_sheet(source)]
     data = _load_bytes(source)
-    if data.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
-        _refuse_option("--encoding", options.encoding, "a workbook")
-        return read_workbook(data)
+    if is_workbook(data):
+        return split_single_columns(read_workbook(data, options.encoding))
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise ReadError(f"The file is {kind}, which vtml does not read. Give the test as CSV or xlsx.")
@@ -58,11 +58,11 @@ def load_sheets(source: Source, options: ReadOptions) -> list[Sheet]:
     if not text or text.isspace():
         raise ReadError("The file is empty. Export the test again.")
     if text[:1000].lstrip().lower().startswith(("<?xml", "<workbook", "<!doctype", "<html", "<table")):
-        sheets = read_spreadsheet_xml(text)
+        sheets = split_single_columns(read_spreadsheet_xml(text))
     else:
         _refuse_option("--sheet", options.sheet, "a text file")
         sheets = [read_zan(text) if is_zan(text) else split_text(text)]
-    return [replace(sheet, notes=notes) for sheet in sheets]
+    return [replace(sheet, notes=notes + sheet.notes) for sheet in sheets]
 
 
 def _refuse_option(flag: str, value: str | None, container: str) -> None:

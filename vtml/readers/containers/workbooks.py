@@ -3,30 +3,34 @@
 from __future__ import annotations
 
 import io
-import re
+from collections.abc import Sequence
+from typing import Any
 
-from vtml.errors import ReadError
-from vtml.readers.cells import Sheet, to_cell
-from vtml.readers.containers.xls_extent import refuse_large_xls
-from vtml.readers.limits import MAX_CELLS, MAX_EXPANDED_BYTES, MAX_SHEETS, refuse_above, refuse_large_grid
+from vtml.errors import OptionError, ReadError
+from vtml.readers.cells import Row, Sheet, to_cell
+from vtml.readers.containers.compound_file import overwrite, workbook_streams
+from vtml.readers.containers.old_excel import read_old_excel
+from vtml.readers.containers.xls_records import fit_stream, is_bare_stream, is_lone_sheet
+from vtml.readers.limits import MAX_CELLS, MAX_SHEETS, refuse_above, refuse_large_grid
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
-_COLUMN_LETTERS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)""")
-_ROW_NUMBER = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d+)""")
-_STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d+)""")
+
+def is_workbook(data: bytes) -> bool:
+    """Tell whether the file starts like an xlsx, or an xls of any age."""
+    return data.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)) or is_bare_stream(data)
 
 
-def read_workbook(data: bytes) -> list[Sheet]:
+def read_workbook(data: bytes, encoding: str | None = None) -> list[Sheet]:
     """Return every sheet of the workbook."""
     try:
-        if data.startswith(ZIP_SIGNATURE):
-            _check_archive(data)
-        else:
-            refuse_large_xls(data)
-        return _load_sheets(data)
-    except (ReadError, ImportError, KeyboardInterrupt, SystemExit):
+        if is_bare_stream(data):
+            return read_old_excel(bytearray(data), encoding)
+        if encoding is not None:
+            raise OptionError("--encoding does not apply to a workbook. Leave it out.")
+        return _read_xlsx(data) if data.startswith(ZIP_SIGNATURE) else _read_xls(bytearray(data))
+    except (ReadError, OptionError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # A panic in the Rust parser is no Exception, and its text may quote the file.
         raise ReadError(
@@ -34,7 +38,25 @@ def read_workbook(data: bytes) -> list[Sheet]:
         ) from None
 
 
-def _load_sheets(data: bytes) -> list[Sheet]:
+def _read_xlsx(data: bytes) -> list[Sheet]:
+    from vtml.readers.containers.xlsx_archive import fit_xlsx  # text files need no zipfile
+
+    return _load_sheets(*fit_xlsx(data))
+
+
+def _read_xls(data: bytearray) -> list[Sheet]:
+    notes = []
+    for pieces in workbook_streams(data):
+        stream = bytearray().join(pieces)
+        if is_lone_sheet(stream):
+            return read_old_excel(stream, None)
+        notes.append(fit_stream(stream))
+        overwrite(pieces, stream)
+    # A file saved for two versions of Excel has a stream for each, and the parser reads the first.
+    return _load_sheets(bytes(data), notes[0])
+
+
+def _load_sheets(data: bytes, notes: dict[int, tuple[str, ...]]) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -48,33 +70,15 @@ def _load_sheets(data: bytes) -> list[Sheet]:
         cell_count += (last_row + 1) * (last_column + 1)
         refuse_above(cell_count, MAX_CELLS, "cells")
         rows = sheet.to_python(skip_empty_area=False) if sheet.end else []
-        sheets.append(Sheet([[] if row.count("") == len(row) else list(map(to_cell, row)) for row in rows], name))
+        sheets.append(Sheet(list(map(_to_row, rows)), name, notes=notes.get(index, ())))
     return sheets
 
 
-def _check_archive(data: bytes) -> None:
-    """Refuse what would exhaust memory, before the parser allocates it."""
-    import zipfile
-
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
-        refuse_above(sum(member.file_size for member in members), MAX_EXPANDED_BYTES, "bytes once unpacked")
-        if "xl/workbook.xml" not in archive.namelist():
-            raise ReadError("The file is an archive, but no xlsx workbook. Unpack it, or save the test as xlsx or CSV.")
-        for member in members:
-            # Reading no more than the declared size fails on its checksum if that size is false.
-            with archive.open(member) as stream:
-                content = stream.read(member.file_size + 1)
-            for count in _STRING_COUNT.findall(content):
-                refuse_above(int(count), MAX_CELLS, "cells")
-            if b"sheetData" in content:
-                _check_extent(content)
-
-
-def _check_extent(sheet_xml: bytes) -> None:
-    """The parser fills the whole rectangle up to the farthest cell, however few cells there are."""
-    last_letters = max(set(_COLUMN_LETTERS.findall(sheet_xml)), key=lambda name: (len(name), name.upper()), default=b"")
-    columns = 0
-    for letter in last_letters[:8].upper():
-        columns = 26 * columns + letter - ord("A") + 1
-    refuse_large_grid(max(map(int, set(_ROW_NUMBER.findall(sheet_xml))), default=0), columns)
+def _to_row(values: Sequence[Any]) -> Row:
+    if values[-1] == "" and values.count("") == len(values):
+        return []
+    # Nearly every value is a plain number or text, and a call for each would take a sixth of the reading.
+    return [
+        value if (kind := type(value)) is float or kind is str else float(value) if kind is int else to_cell(value)
+        for value in values
+    ]

@@ -1,0 +1,109 @@
+"""Measure the sheets of an xls before a parser allocates them: one cell's address can ask for gigabytes.
+
+Every version of the format (BIFF2 to BIFF8) is a stream of records: a kind, a length and a body.
+Damage raises whichever error it meets.
+"""
+
+from __future__ import annotations
+
+import struct
+from array import array
+from collections.abc import Iterator
+
+from vtml.errors import ReadError
+from vtml.readers.containers.strays import allowed_extent
+from vtml.readers.limits import MAX_CELLS, MAX_SHEETS, refuse_above
+
+OPENINGS = frozenset({0x009, 0x209, 0x409, 0x809})
+END = 0x0A
+SHEET_OFFSET = 0x85
+RUN_OF_NUMBERS = 0xBD
+BIFF2_CELLS = frozenset({0x02, 0x03, 0x04, 0x05})
+FORMULAS = frozenset({0x006, 0x206, 0x406})
+FORMULA_TEXTS = frozenset({0x007, 0x207})
+CELLS = BIFF2_CELLS | FORMULAS | {0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E, RUN_OF_NUMBERS}
+
+_DIMENSIONS = 0x200
+_UNKNOWN_KIND = b"\xff\x7f"
+_GLOBALS, _WORKSHEET, _EXCEL_4_BUNDLE = 0x05, 0x10, 0x100
+_PAIR = struct.Struct("<HH")
+
+
+def is_bare_stream(data: bytes) -> bool:
+    """Tell whether the file is records with no file system around them, as up to Excel 4."""
+    if len(data) < 8:
+        return False
+    kind, length, _, content = struct.unpack_from("<4H", data)
+    return kind in OPENINGS and 4 <= length <= 20 and content in (_GLOBALS, _WORKSHEET, _EXCEL_4_BUNDLE)
+
+
+def is_lone_sheet(stream: bytearray) -> bool:
+    """Tell whether the stream is one sheet rather than a workbook."""
+    return _PAIR.unpack_from(stream, 4)[1] == _WORKSHEET
+
+
+def records(stream: bytearray, offset: int) -> Iterator[tuple[int, int, int]]:
+    """Yield the kind, and the body's start and length, of each record in the part that opens at `offset`."""
+    depth = 0  # a chart opens and ends inside its sheet
+    size = len(stream)
+    while offset + 4 <= size:
+        kind, length = _PAIR.unpack_from(stream, offset)
+        offset += 4 + length
+        if offset > size:
+            break
+        yield kind, offset - length, length
+        if kind in OPENINGS:
+            depth += 1
+        elif kind == END and (depth := depth - 1) <= 0:
+            return
+    raise ReadError("The workbook is cut short or damaged. Copy or export it again.")
+
+
+def hide(stream: bytearray, body: int) -> None:
+    """Make parsers pass over a record. It keeps its length, since sheets are found by their offsets."""
+    stream[body - 4 : body - 2] = _UNKNOWN_KIND
+
+
+def sheet_offsets(stream: bytearray) -> list[int]:
+    """Return where each sheet opens."""
+    if is_lone_sheet(stream):
+        return [0]
+    if _PAIR.unpack_from(stream, 4)[1] == _EXCEL_4_BUNDLE:
+        raise ReadError("The file is a bundle of Excel 4 sheets (xlw), which vtml does not read. Save it as xlsx.")
+    offsets = []
+    for kind, body, _ in records(stream, 0):
+        if kind == SHEET_OFFSET:
+            offsets.append(int.from_bytes(stream[body : body + 4], "little"))
+            refuse_above(len(offsets), MAX_SHEETS, "sheets")
+    return offsets
+
+
+def fit_stream(stream: bytearray) -> dict[int, tuple[str, ...]]:
+    """Hide the strays and return notes on them by sheet. Raise if the sheets are too large all the same."""
+    notes = {}
+    cell_count = walked_bytes = 0
+    for index, offset in enumerate(sheet_offsets(stream)):
+        rows, columns, bodies = array("q"), array("q"), array("q")
+        formula_texts = {}
+        body = offset
+        for kind, body, length in records(stream, offset):
+            if kind in CELLS:
+                row, column = _PAIR.unpack_from(stream, body)
+                count = length // 6 - 1 if kind == RUN_OF_NUMBERS else 1
+                rows.extend([row + 1] * count)
+                columns.extend(range(column + 1, column + 1 + count))
+                bodies.extend([body] * count)
+            elif kind in FORMULA_TEXTS and bodies:
+                formula_texts[bodies[-1]] = body
+            elif kind == _DIMENSIONS:
+                hide(stream, body)  # parsers reserve what it claims
+        if (walked_bytes := walked_bytes + body - offset) > len(stream):
+            raise ValueError("sheets overlap")
+        extent = allowed_extent(rows, columns)
+        cell_count += extent.rows * extent.columns
+        refuse_above(cell_count, MAX_CELLS, "cells")
+        for at in extent.strays:
+            hide(stream, bodies[at])
+            hide(stream, formula_texts.get(bodies[at], bodies[at]))
+        notes[index] = extent.notes
+    return notes
