@@ -1,6 +1,7 @@
 """Measure everything that docs/speed.md states, on simulated tests (Linux; about 15 minutes).
 
-    python benchmarks/speed.py [--pyoxynet PYTHON] [--only peer,reports,jobs,scaling,learning]
+    python benchmarks/speed.py [--pyoxynet PYTHON] [--workbook XLSX]
+        [--only peer,workbook,reports,jobs,scaling,learning]
 
 Without --pyoxynet, it is installed from PyPI into a temporary environment of its own (1.6 GB).
 """
@@ -14,13 +15,16 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from openpyxl import Workbook
 
 import vtml
 from vtml.ratings import RatedTest, Rating, save_dataset
@@ -97,6 +101,30 @@ def against_peer(work: Path, python: str | None) -> None:
     print(f"Warm, per test: vtml {our_ms:.1f} ms; pyoxynet {their_ms:.0f} ms; {their_ms / our_ms:.0f} times as fast")
 
 
+def write_workbook(path: Path) -> Path:
+    """Lay a test out as COSMED does: details on the left, then times, and some sixty columns that are mostly unused."""
+    recording, random = simulate(0).recording, np.random.default_rng(0)
+    measured = {"VO2": "vo2_l_min", "VCO2": "vco2_l_min", "VE": "ve_l_min"}
+    others = [f"Index {number}" for number in range(56)]
+    book = Workbook()
+    book.active.append(["Age", 40, None, "t", *measured, *others])
+    book.active.append(["Weight (kg)", 70, None, "s", *["L/min"] * len(measured), *["---"] * len(others)])
+    for at, time_s in enumerate(recording.time_s):
+        values = [*(recording.channels[name][at] for name in measured.values()), *random.uniform(0, 99, 56).round(4)]
+        book.active.append([None, None, None, timedelta(seconds=round(time_s)), *values])
+    book.save(path)
+    return path
+
+
+def workbook(path: Path) -> None:
+    def best_ms(action: Callable[[], object]) -> float:
+        return 1000 * min(timeit.repeat(action, timer=time.process_time, number=1, repeat=51))
+
+    recording = vtml.read(path)
+    reading, scoring = best_ms(partial(vtml.read, path)), best_ms(partial(vtml.score, recording))
+    print(f"A workbook of {len(recording.time_s)} rows: {reading:.1f} ms to read, {scoring:.1f} ms to score")
+
+
 def reports(work: Path) -> None:
     def median_ms(action: Callable[[], object]) -> float:
         return 1000 * statistics.median(timeit.repeat(action, number=1, repeat=11))
@@ -158,10 +186,12 @@ def learning(work: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--pyoxynet", metavar="PYTHON", help="the interpreter of an environment that has pyoxynet")
-    parser.add_argument("--only", default="peer,reports,jobs,scaling,learning")
+    parser.add_argument("--workbook", metavar="XLSX", type=Path, help="a real workbook, in place of the simulated one")
+    parser.add_argument("--only", default="peer,workbook,reports,jobs,scaling,learning")
     arguments = parser.parse_args()
     parts = {
         "peer": lambda work: against_peer(work, arguments.pyoxynet),
+        "workbook": lambda work: workbook(arguments.workbook or write_workbook(work / "cosmed.xlsx")),
         "reports": reports,
         "jobs": jobs,
         "scaling": scaling,

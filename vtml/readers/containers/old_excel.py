@@ -125,9 +125,7 @@ class _Texts:
             except (ValueError, LookupError):
                 raise OptionError(f"The text is not {self._given}. Give another --encoding, or none.") from None
         if not self._declared and not data.isascii():
-            self.notes = (
-                "The workbook names no code page, so it was read as Windows-1252; --encoding overrides this.",
-            )
+            self.notes = ("Text with no code page was read as Windows-1252; --encoding overrides this.",)
         return data.decode(self._declared or "cp1252", "replace")
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import time, timedelta
 from typing import Any
 
 from vtml.errors import OptionError, ReadError
-from vtml.readers.cells import Row, Sheet, to_cell
+from vtml.readers.cells import Cell, Row, Sheet, to_cell
 from vtml.readers.containers.compound_file import overwrite, workbook_streams
 from vtml.readers.containers.old_excel import read_old_excel
 from vtml.readers.containers.xls_records import fit_stream, is_bare_stream, is_lone_sheet
@@ -77,8 +78,12 @@ def _load_sheets(data: bytes, notes: dict[int, tuple[str, ...]]) -> list[Sheet]:
 def _to_row(values: Sequence[Any]) -> Row:
     if values[-1] == "" and values.count("") == len(values):
         return []
-    # Nearly every value is a plain number or text, and a call for each would take a sixth of the reading.
-    return [
-        value if (kind := type(value)) is float or kind is str else float(value) if kind is int else to_cell(value)
-        for value in values
-    ]
+    # Nearly every value is a plain number, and a call for each would take a sixth of the reading.
+    return [value if type(value) is float else _SHORTCUTS.get(type(value), to_cell)(value) for value in values]
+
+
+def _since_midnight(clock: time) -> timedelta:
+    return timedelta(0, 3600 * clock.hour + 60 * clock.minute + clock.second, clock.microsecond)
+
+
+_SHORTCUTS: dict[type, Callable[[Any], Cell]] = {str: str, int: float, time: _since_midnight}

@@ -8,7 +8,10 @@ from __future__ import annotations
 
 import struct
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from vtml.errors import ReadError
 from vtml.readers.containers.strays import allowed_extent
@@ -83,27 +86,35 @@ def fit_stream(stream: bytearray) -> dict[int, tuple[str, ...]]:
     notes = {}
     cell_count = walked_bytes = 0
     for index, offset in enumerate(sheet_offsets(stream)):
-        rows, columns, bodies = array("q"), array("q"), array("q")
+        bodies, counts = array("q"), array("q")
         formula_texts = {}
         body = offset
         for kind, body, length in records(stream, offset):
             if kind in CELLS:
-                row, column = _PAIR.unpack_from(stream, body)
-                count = length // 6 - 1 if kind == RUN_OF_NUMBERS else 1
-                rows.extend([row + 1] * count)
-                columns.extend(range(column + 1, column + 1 + count))
-                bodies.extend([body] * count)
+                bodies.append(body)
+                counts.append(length // 6 - 1 if kind == RUN_OF_NUMBERS else 1)
             elif kind in FORMULA_TEXTS and bodies:
                 formula_texts[bodies[-1]] = body
             elif kind == _DIMENSIONS:
                 hide(stream, body)  # parsers reserve what it claims
         if (walked_bytes := walked_bytes + body - offset) > len(stream):
             raise ValueError("sheets overlap")
+        refuse_above(sum(counts), MAX_CELLS, "cells")
+        owners, rows, columns = _addresses(stream, bodies, counts)
         extent = allowed_extent(rows, columns)
         cell_count += extent.rows * extent.columns
         refuse_above(cell_count, MAX_CELLS, "cells")
-        for at in extent.strays:
-            hide(stream, bodies[at])
-            hide(stream, formula_texts.get(bodies[at], bodies[at]))
+        for stray in owners[list(extent.strays)].tolist():
+            hide(stream, stray)
+            hide(stream, formula_texts.get(stray, stray))
         notes[index] = extent.notes
     return notes
+
+
+def _addresses(stream: bytearray, bodies: Sequence[int], counts: Sequence[int]) -> tuple[NDArray[np.int64], ...]:
+    """Return each cell's record, row and column. A record starts with the address of the first cell of its run."""
+    owners = np.repeat(bodies, counts)
+    place_in_run = np.arange(owners.size) - np.repeat(np.cumsum(counts) - counts, counts)
+    data = np.frombuffer(stream, np.uint8)
+    rows, columns = (data[owners + at] + 256 * data[owners + at + 1].astype(np.int64) + 1 for at in (0, 2))
+    return owners, rows, columns + place_in_run
