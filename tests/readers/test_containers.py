@@ -330,6 +330,11 @@ def test_details_in_cells_of_their_own_stay_above_split_lines():
     assert (recording.person.age_y, recording.channels["vo2_l_min"].tolist()) == (40, [0.5, 0.6])
 
 
+def test_a_column_of_remarks_beside_the_lines_stays_a_column():
+    recording = read(xlsx(cells_of([["t;VO2;VCO2;HR", "Marker"], ["10;0.5;0.4;90", "go"], ["20;0.6;0.5", "stop"]])))
+    assert recording.marker == ("go", "stop")
+
+
 def test_lines_cut_at_a_decimal_comma_are_not_misread():
     with pytest.raises(ReadError):
         read(xlsx(cells_of([["t;VO2;VCO2"], ["10;1;1"], ["20;1;1"], ["30;2;1", 95]])))

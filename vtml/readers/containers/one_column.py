@@ -38,7 +38,7 @@ def _column_of_lines(sheet: Sheet) -> int | None:
         table_rows += filled_count > 2
         if table_rows > _SEARCHED_ROWS // 20:
             return None
-        if filled_count == 1:
+        if 0 < filled_count <= 2:  # a remark may stand beside a line
             lines.update(at for at, cell in enumerate(row) if _is_line_of_numbers(cell))
     column, count = max(lines.items(), key=lambda item: item[1], default=(0, 0))
     return column if count >= _FEWEST_LINES and count > table_rows else None
@@ -58,11 +58,15 @@ def _split(sheet: Sheet, column: int) -> Sheet:
     text = split_text("\n".join(lines).replace(_ESCAPED_TAB, "\t") + "\n")
     if len(text.rows) != len(sheet.rows):
         return sheet
+    width = max(map(len, text.rows))
     rows: list[Row] = []
     for row, parts in zip(sheet.rows, text.rows, strict=True):
         beside = [cell for at, cell in enumerate(row) if at != column and cell != ""]
         if len(parts) > 2 and not is_wordy(parts[0]) and not all(map(is_wordy, beside)):
             return sheet  # the line was cut at a decimal comma, and its zeros are lost
-        rows.append(row if beside and len(parts) <= 1 else [*parts, *beside])
+        if not beside:
+            rows.append(parts)
+        else:
+            rows.append(row if len(parts) <= 1 else [*parts, *[""] * (width - len(parts)), *beside])
     note = "The sheet holds lines of text in one column, which were split into cells."
     return replace(sheet, rows=rows, separator=text.separator, notes=(*sheet.notes, note))

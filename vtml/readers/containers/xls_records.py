@@ -42,7 +42,7 @@ def is_bare_stream(data: bytes) -> bool:
 
 def is_lone_sheet(stream: bytearray) -> bool:
     """Tell whether the stream is one sheet rather than a workbook."""
-    return _PAIR.unpack_from(stream, 4)[1] == _WORKSHEET
+    return int.from_bytes(stream[6:8], "little") == _WORKSHEET
 
 
 def records(stream: bytearray, offset: int) -> Iterator[tuple[int, int, int]]:

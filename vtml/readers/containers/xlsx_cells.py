@@ -59,7 +59,8 @@ def _usual_addresses(xml: bytes) -> tuple[_Numbers, _Numbers] | None:
         # A second `r` in a cell's tag might be the one that the parser takes. Rows have one each.
         names_r = (first < ord("0")) & (second == ord("r")) & ((third == ord("=")) | (third <= ord(" ")))
         in_rows = np.flatnonzero(opens & (second == ord("r")) & (third == ord("o")))
-        other_addresses += np.count_nonzero(names_r) - tags.size - np.count_nonzero(_spell(text[3:], in_rows, b"w r="))
+        row_count = np.count_nonzero(_spell(text[3:], in_rows, b"w r="))
+        other_addresses += int(np.count_nonzero(names_r) - tags.size - row_count)
     return None if other_addresses else (np.concatenate(rows), np.concatenate(columns))
 
 
