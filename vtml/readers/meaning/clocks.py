@@ -52,6 +52,10 @@ def read_times(cells: Sequence[Cell], unit: Unit | None, *, is_certain: bool) ->
     """Return seconds, NaN where a cell holds no time, and notes. A unit that `is_certain` is never questioned."""
     notes: list[str] = []
     cells = _without_leading_day(cells, notes)
+    if not is_certain and set(map(type, cells)) == {timedelta}:
+        # A shortcut for a workbook's own times.
+        time_s = np.array([cell.total_seconds() for cell in cells if isinstance(cell, timedelta)])
+        return _undo_hours_for_minutes(time_s, notes).round(6), notes
     numbers = read_numbers(cells)
     values = _ungrouped(cells, numbers.values, unit, notes)
     written = np.full(len(cells), np.nan)
