@@ -13,6 +13,7 @@ from pathlib import Path
 
 from vtml.batch.inputs import Input, UniqueNames, find_inputs
 from vtml.batch.journal import Journal, Summary, summarise
+from vtml.batch.numbering import Key
 from vtml.batch.work import Job, Scored, work_item
 from vtml.errors import OptionError
 from vtml.files import write_atomically
@@ -26,20 +27,25 @@ _FILES_PER_TASK = 32
 
 @dataclass(frozen=True)
 class Destination:
-    """Rows go to `out`, or to standard output."""
+    """Rows go to `out`, or to standard output. With a `key`, the tests are numbered."""
 
     format_name: str
     out: Path | None = None
     resume: bool = False
     report: Path | None = None
+    key: Key | None = None
 
 
-def run_batch(paths: Sequence[str], job: Job, destination: Destination, workers: Workers) -> int:
+def run_batch(
+    paths: Sequence[str], job: Job, destination: Destination, workers: Workers, leave_out: Sequence[Path] = ()
+) -> int:
     """Return the number of tests that could not be read."""
     out, layout = destination.out, FORMATS[destination.format_name]
     if out is not None:
         _refuse_to_overwrite_input(out, paths)
-    inputs = find_inputs(paths, [path for path in (out, destination.report) if path is not None])
+    inputs = find_inputs(paths, [path for path in (out, destination.report, *leave_out) if path is not None])
+    if key := destination.key:
+        inputs, job = key.numbered(inputs), replace(job, is_numbered=True)
     # A wrong mark must stop the command before it has replaced any earlier output.
     marked = _with_marks(inputs, job) if job.extras.verdict else None
     ledger = _Ledger(destination.report)
@@ -47,9 +53,9 @@ def run_batch(paths: Sequence[str], job: Job, destination: Destination, workers:
         journal, stream = None, sys.stdout.buffer
         if out is not None:
             out.parent.mkdir(parents=True, exist_ok=True)
-            journal = Journal(out, job.settings(destination.format_name))
+            journal = Journal(out, job.settings(destination.format_name) + (key.identity if key else ""))
             if destination.resume:
-                inputs = _unfinished(inputs, journal, ledger)
+                inputs = _unfinished(inputs, journal, ledger, key)
                 if destination.format_name == "csv" and ledger.tests:
                     layout = csv_format(_columns_of(out))
             else:
@@ -62,6 +68,8 @@ def run_batch(paths: Sequence[str], job: Job, destination: Destination, workers:
         finished = zip(inputs, marked[: len(inputs)] if marked else workers.map(job, items, per_task), strict=True)
         for file, tests in _with_progress_bar(finished, len(inputs), rows_on_screen=stream.isatty()):
             summaries = []
+            if key:
+                key.add_tests(file, [scored.label for scored in tests])
             for scored in tests:
                 lead = layout.between if ledger.tests else layout.opening
                 scored = ledger.named(scored)
@@ -70,7 +78,7 @@ def run_batch(paths: Sequence[str], job: Job, destination: Destination, workers:
                 stream.write((lead + layout.render(scored.result)).encode(errors="replace"))
             stream.flush()
             if journal:
-                journal.add(_key(file), summaries, stream.tell())
+                journal.add(_known_as(file, key), summaries, stream.tell())
         stream.write(layout.closing.encode())
         stream.flush()
     ledger.save_index(job.extras.pdf)
@@ -147,20 +155,20 @@ def _refuse_to_overwrite_input(out: Path, paths: Sequence[str]) -> None:
         raise OptionError(f"--out {out} holds an exercise test, which would be overwritten. Choose another name.")
 
 
-def _key(file: Input) -> str:
-    return os.path.realpath(file.path)
+def _known_as(file: Input, key: Key | None) -> str:
+    return file.name if key else os.path.realpath(file.path)
 
 
-def _unfinished(inputs: list[Input], journal: Journal, ledger: _Ledger) -> list[Input]:
+def _unfinished(inputs: list[Input], journal: Journal, ledger: _Ledger, key: Key | None) -> list[Input]:
     done: Counter[str] = Counter()
-    for key, summaries in journal.resume():
-        done[key] += 1
+    for finished, summaries in journal.resume():
+        done[finished] += 1
         for summary in summaries:
             ledger.recall(summary)
     remaining = []
     for file in inputs:
-        done[_key(file)] -= 1
-        if done[_key(file)] < 0:
+        done[_known_as(file, key)] -= 1
+        if done[_known_as(file, key)] < 0:
             remaining.append(file)
     return remaining
 

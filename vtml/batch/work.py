@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
 import sys
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from vtml.batch.inputs import STANDARD_INPUT, Input
+from vtml.batch.numbering import read_numbered
 from vtml.errors import MarkError, OptionError, VtmlError
 from vtml.prepare import PrepareOptions
 from vtml.readers import MAX_FILE_BYTES, ReadOptions, read_each
@@ -21,10 +23,11 @@ from vtml.verdict import Verdict
 
 @dataclass(frozen=True)
 class Scored:
-    """A result, and its report's files by the ending of their names."""
+    """A result, and its report's files by the ending of their names. `label` is for the key of numbered tests."""
 
     result: Result
     files: dict[str, bytes] = field(default_factory=dict)
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,22 +53,33 @@ class Job:
     report: bool
     figure_format: str | None
     extras: Extras = field(default_factory=Extras, repr=False)
+    is_numbered: bool = field(default=False, repr=False)
 
     def settings(self, format_name: str) -> str:
         """What must be the same for a batch to resume. Without extras, it reads as in the first release."""
         plain = repr((self.model.version, replace(self, model=None), format_name))  # type: ignore[arg-type]
         plain = plain.replace(", height_cm=None", "")
-        return plain if self.extras == Extras() else f"{plain} {self.extras}"
+        text = plain if self.extras == Extras() else f"{plain} {self.extras}"
+        text += "".join(profile.to_json() for profile in self.read_options.profiles)
+        # An option may name the person.
+        return hashlib.sha256(text.encode(errors="replace")).hexdigest() if self.is_numbered else text
 
     def __call__(self, item: tuple[str, str | bytes]) -> list[Scored]:
         name, source = item
         try:
-            tests = read_each(source, self.read_options, name=f"{name}.file")
+            if self.is_numbered:
+                tests, labels = read_numbered(source, self.read_options, name)
+            else:
+                tests = read_each(source, self.read_options, name=f"{name}.file")
+                labels = [""] * len(tests)
         except Exception as error:
             return [_failed(name, error)]
         if self.extras.verdict and len(tests) > 1:
             raise OptionError(f"Marks belong to one test, and this file holds {len(tests)}. Pick one with --test.")
-        return [self._score(test) if isinstance(test, Recording) else _failed(test_id, test) for test_id, test in tests]
+        return [
+            replace(self._score(test) if isinstance(test, Recording) else _failed(test_id, test), label=label)
+            for (test_id, test), label in zip(tests, labels, strict=True)
+        ]
 
     def _score(self, recording: Recording) -> Scored:
         recording = recording.of(self.person)

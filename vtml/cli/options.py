@@ -9,11 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeAlias
 
+from vtml.batch.numbering import Key
 from vtml.errors import OptionError
 from vtml.measurements.peak import check_peak_window
 from vtml.parallel import Workers
 from vtml.prepare import PrepareOptions
-from vtml.readers import ReadOptions
+from vtml.readers import ReadOptions, load_profile
 from vtml.recording import Person
 from vtml.report.options import ReportOptions
 from vtml.report.wording import printable
@@ -47,6 +48,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--id-column", metavar="HEADER", help="the column that tells the tests of a long table apart")
     group.add_argument("--test", metavar="ID", help="one test of a long table")
     group.add_argument("--encoding", help="such as cp1251")
+    summary = "saved options, used for the files with the header that they were made for; may be repeated"
+    group.add_argument("--profile", type=Path, metavar="FILE", action="append", default=[], help=summary)
 
 
 def read_options(arguments: Arguments) -> ReadOptions:
@@ -54,7 +57,22 @@ def read_options(arguments: Arguments) -> ReadOptions:
         if len(dict(pairs)) < len(pairs):
             raise OptionError(f"{flag} names a channel twice. Give it once.")
     columns, units = dict(arguments.column), dict(arguments.unit)
-    return ReadOptions(columns, units, arguments.sheet, arguments.id_column, arguments.encoding, arguments.test)
+    singles = (arguments.sheet, arguments.id_column, arguments.encoding, arguments.test)
+    return ReadOptions(columns, units, *singles, profiles=[load_profile(path) for path in arguments.profile])
+
+
+def add_numbering(parser: argparse.ArgumentParser) -> None:
+    summary = "call the tests test-0001, test-0002, ... and keep their files' names in this CSV file alone"
+    parser.add_argument("--number-tests", type=Path, metavar="KEY", help=summary)
+
+
+def key(arguments: Arguments, *outputs: Path | None) -> Key | None:
+    return Key(arguments.number_tests, read_options(arguments), outputs) if arguments.number_tests else None
+
+
+def side_files(arguments: Arguments) -> list[Path]:
+    """They may lie among the exports, and are none."""
+    return [*arguments.profile, *([arguments.number_tests] if arguments.number_tests else [])]
 
 
 def add_phase(parser: argparse.ArgumentParser) -> None:

@@ -36,6 +36,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("paths", nargs="+", metavar="PATH", help="an export, or a folder of them")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the dataset")
     parser.add_argument("--rater", default="lab", help="the name under which the marks are entered (default: lab)")
+    options.add_numbering(parser)
     group = parser.add_argument_group("a sheet of thresholds")
     group.add_argument("--ratings", type=Path, metavar="SHEET", help="CSV or Excel, with a row per test or per rating")
     summary = "where the sheet's times count from: the file's clock (default), or the start of exercise"
@@ -82,8 +83,9 @@ def _dataset(arguments: Arguments) -> int:
         sheet = read_sheet(arguments.ratings, unit=arguments.ratings_unit, worksheet=arguments.ratings_worksheet)
     elif arguments.ratings_unit or arguments.ratings_worksheet or arguments.with_marks or arguments.times_from:
         raise OptionError("The options for a sheet have no effect without --ratings. Add that, or leave them out.")
-    own_files = [arguments.out, arguments.ratings or blank]
-    exports = list(read_exports(arguments.paths, own_files, options.read_options(arguments)))
+    own_files = [arguments.out, arguments.ratings or blank, *options.side_files(arguments)]
+    key = options.key(arguments, arguments.out, arguments.ratings or blank)
+    exports = list(read_exports(arguments.paths, own_files, options.read_options(arguments), key))
     readable = [each.path for each in exports if not isinstance(each.found, VtmlError)]
     joined = join(sheet, exports, SheetOptions(arguments.rater, arguments.times_from or "file", arguments.with_marks))
     code = 0 if len(readable) == len(exports) else 1

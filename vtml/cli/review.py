@@ -33,6 +33,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--blind", action="store_true", help="hide the model's answer until you have saved yours")
     parser.add_argument("--port", type=int, default=0, metavar="P", help="default: a free one")
     parser.add_argument("--no-browser", action="store_true", help="only print the link")
+    options.add_numbering(parser)
     options.add_peak_window(parser)
     options.add_model(parser, "the model")
     options.add_tracking(parser)
@@ -62,15 +63,21 @@ def _scored(arguments: Arguments) -> Iterator[tuple[Recording, Result]]:
 
     model, person, window_s = options.model(arguments), options.person(arguments), options.peak_window_s(arguments)
     names, first_names = UniqueNames(), dict[str, str]()
-    for file in tqdm(find_inputs(arguments.paths, [arguments.out]), unit="file", leave=False, disable=None):
-        for test_id, found in read_each(file.path, options.read_options(arguments), name=f"{file.name}.file"):
+    reading, key = options.read_options(arguments), options.key(arguments, arguments.out)
+    inputs = find_inputs(arguments.paths, [arguments.out, *options.side_files(arguments)])
+    for file in tqdm(key.numbered(inputs) if key else inputs, unit="file", leave=False, disable=None):
+        if key:
+            tests = [outcome for _, outcome in key.read(file, reading)]
+        else:
+            tests = read_each(file.path, reading, name=f"{file.name}.file")
+        for test_id, found in tests:
             if isinstance(found, VtmlError):
                 options.say(f"Left out {test_id}: {found}")
-            elif (key := fingerprint(found)) in first_names:
-                options.say(f"Left out {test_id}: it has the same gas data as {first_names[key]}.")
+            elif (gas := fingerprint(found)) in first_names:
+                options.say(f"Left out {test_id}: it has the same gas data as {first_names[gas]}.")
             else:
-                first_names[key] = names.claim(test_id)
-                recording = replace(found, test_id=first_names[key]).of(person)
+                first_names[gas] = names.claim(test_id)
+                recording = replace(found, test_id=first_names[gas]).of(person)
                 yield (
                     recording,
                     score(recording, model=model, peak_window_s=window_s, **vars(options.bargain(arguments))),

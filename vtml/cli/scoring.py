@@ -12,11 +12,13 @@ from vtml.batch.run import Destination, run_batch
 from vtml.batch.work import Extras, Job
 from vtml.bundled import example_path
 from vtml.cli import options
+from vtml.cli.explaining import format_explanation
 from vtml.cli.options import Arguments, Commands
 from vtml.detectors import DETECTORS, detect
 from vtml.errors import OptionError
 from vtml.prepare import NotScorable, prepare
-from vtml.readers import read, to_series_csv
+from vtml.readers import MAX_FILE_BYTES, explain, make_profile, read, to_series_csv
+from vtml.readers.profiles import is_profiled
 from vtml.recording import THRESHOLDS, Recording
 from vtml.report.tables import FORMATS, format_candidates
 from vtml.verdict import DEFAULT_NAME, Verdict
@@ -29,6 +31,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--format", choices=FORMATS, help="default: table, or what the ending of --out says")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the rows here instead of printing them")
     parser.add_argument("--resume", action="store_true", help="go on with an interrupted --out file")
+    options.add_numbering(parser)
     options.add_peak_window(parser)
     options.add_model(parser, "the model")
     options.add_tracking(parser)
@@ -50,6 +53,9 @@ def add_commands(commands: Commands) -> None:
 
     parser = options.add_command(commands, "convert", "print a file as read, uncleaned, as a series CSV", _convert)
     parser.add_argument("file", metavar="FILE", help="an export, or - for standard input")
+    parser.add_argument("--explain", action="store_true", help="instead, show what each column was taken for, and why")
+    summary = "instead, save the options for reading, to be given as --profile from now on"
+    parser.add_argument("--save-profile", type=Path, metavar="FILE", help=summary)
     options.add_reading(parser)
 
 
@@ -112,8 +118,9 @@ def _score(arguments: Arguments) -> int:
         figure_format=arguments.figures,
         extras=_extras(arguments),
     )
-    destination = Destination(format_name, arguments.out, arguments.resume, arguments.report)
-    errors = run_batch(paths, job, destination, options.workers(arguments))
+    key = options.key(arguments, arguments.out, arguments.report)
+    destination = Destination(format_name, arguments.out, arguments.resume, arguments.report, key)
+    errors = run_batch(paths, job, destination, options.workers(arguments), options.side_files(arguments))
     if arguments.report:
         options.say(f"Report: {arguments.report / 'index.html'}")
     if errors and arguments.out:
@@ -136,8 +143,27 @@ def _detect(arguments: Arguments) -> int:
 
 
 def _convert(arguments: Arguments) -> int:
-    sys.stdout.buffer.write(to_series_csv(_read(arguments)).encode())
+    if not (arguments.explain or arguments.save_profile):
+        sys.stdout.buffer.write(to_series_csv(_read(arguments)).encode())
+        return 0
+    source = sys.stdin.buffer.read(MAX_FILE_BYTES + 1) if arguments.file == STANDARD_INPUT else arguments.file
+    reading = options.read_options(arguments)
+    if arguments.explain:
+        explanation = explain(source, reading)
+        sys.stdout.buffer.write(format_explanation(explanation).encode(errors="replace"))
+        sys.stdout.flush()
+        if explanation.error:
+            return 1
+        _say_if_unprofiled(arguments, explanation.notes)
+    if arguments.save_profile:
+        make_profile(source, reading).save(arguments.save_profile)
+        options.say(f"Saved. For files with this header, give: --profile {arguments.save_profile}")
     return 0
+
+
+def _say_if_unprofiled(arguments: Arguments, notes: tuple[str, ...]) -> None:
+    if arguments.profile and not is_profiled(notes):
+        options.say("Note: No profile was made for this file's header, so none was used.")
 
 
 def _read(arguments: Arguments) -> Recording:
@@ -145,4 +171,5 @@ def _read(arguments: Arguments) -> Recording:
     recording = read(source, options.read_options(arguments))
     for note in recording.notes:
         options.say(f"Note: {note}")
+    _say_if_unprofiled(arguments, recording.notes)
     return recording

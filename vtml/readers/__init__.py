@@ -18,7 +18,8 @@ from vtml.readers.limits import (
     MAX_TESTS,
 )
 from vtml.readers.options import ReadOptions
-from vtml.readers.reading import read, read_all, read_each
+from vtml.readers.profiles import Profile, load_profile
+from vtml.readers.reading import make_profile, read, read_all, read_each
 from vtml.readers.series_csv import spreadsheet_safe, to_series_csv
 
 __all__ = [
@@ -33,9 +34,12 @@ __all__ = [
     "MAX_TEST_ROWS",
     "ColumnUse",
     "Explanation",
+    "Profile",
     "ReadOptions",
     "Source",
     "explain",
+    "load_profile",
+    "make_profile",
     "read",
     "read_all",
     "read_each",

@@ -6,14 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
+import numpy as np
+
 from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Row, Sheet, cell_at, is_blank, is_wordy, leading_rows, text_of
-from vtml.readers.containers.sources import Source, load_sheets, stem_of
+from vtml.readers.containers.sources import Source, stem_of
 from vtml.readers.layout.tables import Column, Table, name_columns
 from vtml.readers.meaning.uses import Use, Uses
 from vtml.readers.options import ReadOptions
-from vtml.readers.reading import find_tests, read_test, searched_sheets
+from vtml.readers.reading import find_tests, open_source, read_test, searched_sheets
 from vtml.readers.words.vocabulary import QUANTITIES
+from vtml.recording import Recording
 
 _SAMPLES = 4
 _FEWEST_COLUMNS = 3
@@ -22,7 +25,10 @@ _IDENTIFYING = ("person", "birth_date", "test_date", "marker")
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnUse:
-    """`number` counts from 1, as `--column` takes it. `quantity` is None for a column that was not used."""
+    """`number` counts from 1, as `--column` takes it. `quantity` is None for a column that was not used.
+
+    `span` is the range of the channel as read, in vtml's unit, by which a wrong unit shows.
+    """
 
     number: int
     header: str
@@ -31,6 +37,7 @@ class ColumnUse:
     label: str
     unit: str
     why: str
+    span: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,15 +57,25 @@ def explain(source: Source, options: ReadOptions | None = None, *, name: str | N
     uses: Uses = {}
     table, count = None, 0
     try:
-        sheets = load_sheets(source, options)
+        sheets, options = open_source(source, options)
         tests = find_tests(sheets, stem, options)
         table, count = tests[0].table, len(tests)
-        notes = read_test(tests[0], stem, options, uses).notes
+        recording = read_test(tests[0], stem, options, uses)
     except (ReadError, OptionError) as error:
         table = table or _likeliest_table(sheets, options)
         columns = _described(table, uses, is_refused=True) if table else ()
         return Explanation(columns=columns, tests=count, error=str(error))
-    return Explanation(columns=_described(table, uses, is_refused=False), tests=count, notes=notes)
+    described = _described(table, uses, is_refused=False)
+    columns = tuple(replace(each, span=_span(recording, each.quantity or "")) for each in described)
+    return Explanation(columns=columns, tests=count, notes=recording.notes)
+
+
+def _span(recording: Recording, quantity: str) -> str:
+    values = recording.time_s if quantity == "time_s" else recording.channels.get(quantity)
+    if values is None or not np.isfinite(values).any():
+        return ""
+    low, high = (f"{round(float(end), 2 if abs(end) < 10 else 0):g}" for end in (np.nanmin(values), np.nanmax(values)))
+    return f"{low} to {high} {QUANTITIES[quantity].units[0].label}"
 
 
 def _described(table: Table, uses: Uses, *, is_refused: bool) -> tuple[ColumnUse, ...]:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from vtml.errors import OptionError
 from vtml.readers.words.headings import heading_of, unit_of
 from vtml.readers.words.vocabulary import QUANTITIES
 from vtml.recording import CHANNELS
 
+if TYPE_CHECKING:
+    from vtml.readers.profiles import Profile
+
 _WITH_UNITS = ("time_s", *CHANNELS)
-_WITH_COLUMNS = (*_WITH_UNITS, "phase", "marker")
+WITH_COLUMNS = (*_WITH_UNITS, "phase", "marker")
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,8 @@ class ReadOptions:
     """Overrides for reading. One that cannot be applied is an error.
 
     `columns` maps a channel to its header or column number, and `units` maps it to its unit in the file.
-    `sheet` is a name or a number. `test` picks one test of several.
+    `sheet` is a name or a number. `test` picks one test of several. Of `profiles`, the first that was made
+    for the file's header fills in what the other options leave open.
 
     >>> ReadOptions(units={"vo2": "mL/min"}).units
     {'vo2_l_min': 'mL/min'}
@@ -31,9 +36,11 @@ class ReadOptions:
     id_column: str | None = None
     encoding: str | None = None
     test: str | None = None
+    profiles: Sequence[Profile] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "columns", _by_channel(self.columns, _WITH_COLUMNS, "--column"))
+        object.__setattr__(self, "profiles", tuple(self.profiles))
+        object.__setattr__(self, "columns", _by_channel(self.columns, WITH_COLUMNS, "--column"))
         object.__setattr__(self, "units", _by_channel(self.units, _WITH_UNITS, "--unit"))
         for channel, unit in self.units.items():
             if unit_of(channel, unit) is None:

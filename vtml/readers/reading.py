@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Any
 
 from vtml.errors import OptionError, ReadError
 from vtml.readers.cells import Row, Sheet, leading_rows, text_of
@@ -13,12 +14,13 @@ from vtml.readers.layout.long_tables import lone_test_ids, split_tests
 from vtml.readers.layout.mark_sheets import as_results
 from vtml.readers.layout.side_notes import PERSONAL_DETAILS, Statement, find_statements, read_details
 from vtml.readers.layout.tables import Table, explain_missing_table, find_table
-from vtml.readers.limits import MAX_TESTS, refuse_above
+from vtml.readers.limits import MAX_FILE_BYTES, MAX_TESTS, refuse_above
 from vtml.readers.meaning.channels import SpeedUnit, exertion_of
 from vtml.readers.meaning.recordings import assemble
 from vtml.readers.meaning.speed import speed_unit
 from vtml.readers.meaning.uses import Uses
 from vtml.readers.options import ReadOptions
+from vtml.readers.profiles import PROFILE_NOTE, Profile, as_flags, header_of
 from vtml.readers.words.vocabulary import Unit
 from vtml.recording import Recording
 
@@ -43,9 +45,9 @@ def read(source: Source, options: ReadOptions | None = None, *, name: str | None
     >>> read(b"t;VO2 (mL/min);VCO2 (mL/min)\\n0:05;410;350\\n0:10;520;440\\n").channels["vo2_l_min"].tolist()
     [0.41, 0.52]
     """
-    options = options or ReadOptions()
     stem = stem_of(source, name)
-    tests = find_tests(load_sheets(source, options), stem, options)
+    sheets, options = open_source(source, options or ReadOptions())
+    tests = find_tests(sheets, stem, options)
     if len(tests) > 1:
         raise ReadError(f"The file holds {len(tests)} tests. Pick one with --test: {_list_labels(tests)}.")
     return read_test(tests[0], stem, options)
@@ -67,10 +69,10 @@ def read_each(
 
     Only `OptionError` is raised.
     """
-    options = options or ReadOptions()
     stem = stem_of(source, name)
     try:
-        tests = find_tests(load_sheets(source, options), stem, options)
+        sheets, options = open_source(source, options or ReadOptions())
+        tests = find_tests(sheets, stem, options)
     except ReadError as error:
         return [(stem, error)]
     outcomes: list[tuple[str, Recording | ReadError]] = []
@@ -80,6 +82,59 @@ def read_each(
         except ReadError as error:
             outcomes.append((_join(stem, test.label), error))
     return outcomes
+
+
+def make_profile(source: Source, options: ReadOptions) -> Profile:
+    """Tie the options to the header of the source, which they must make readable."""
+    sheets, options = open_source(source, options)
+    test = find_tests(sheets, "test", replace(options, test=None))[0]
+    read_test(test, "test", options)
+    # A sheet is kept by its number, since it is often named after the person.
+    sheet = options.sheet and str(_sheet_index(sheets, options.sheet) + 1)
+    kept = replace(options, sheet=sheet, test=None, profiles=())
+    if kept == ReadOptions():
+        raise OptionError("There is nothing to save in a profile. Choose a column, a unit or another option first.")
+    return Profile.from_json(Profile(header_of(test.table), kept).to_json())
+
+
+def open_source(source: Source, options: ReadOptions) -> tuple[list[Sheet], ReadOptions]:
+    """Return the sheets, and the options with those of the profile that fits, if one does."""
+    if not options.profiles:
+        return load_sheets(source, options), options
+    if hasattr(source, "read") and not hasattr(source, "columns"):
+        source = _content_of(source)
+    loaded: dict[tuple[str | None, bool], list[Sheet]] = {}
+
+    def sheets_with(tried: ReadOptions) -> list[Sheet]:
+        if (key := (tried.encoding, tried.sheet is None)) not in loaded:
+            loaded[key] = load_sheets(source, tried)
+        return loaded[key]
+
+    for profile in options.profiles:
+        # The columns that the user gives must not decide whether this is the profile's cart.
+        own = profile.options
+        tried = replace(own, sheet=options.sheet or own.sheet, encoding=options.encoding or own.encoding)
+        try:
+            sheets = sheets_with(tried)
+            tests = find_tests(sheets, "test", tried)
+        except (ReadError, OptionError):
+            continue
+        if all(profile.fits(test.table) for test in {test.table.headers: test for test in tests}.values()):
+            merged = profile.for_tables([test.table for test in tests]).under(options)
+            note = f"{PROFILE_NOTE}: {as_flags(replace(merged, sheet=None if options.sheet else merged.sheet))}."
+            return [replace(sheet, notes=(note, *sheet.notes)) for sheet in sheets], merged
+    return sheets_with(options), options
+
+
+def _content_of(stream: Any) -> bytes:
+    """Each profile may decode the file anew, and a stream can be read only once."""
+    content = bytearray()
+    try:
+        while len(content) <= MAX_FILE_BYTES and (chunk := stream.read(2**16)):
+            content += chunk
+    except (OSError, ValueError, TypeError):
+        raise ReadError("The file cannot be read. Check that it is open, in binary mode ('rb').") from None
+    return bytes(content)
 
 
 def _join(*parts: str) -> str:
@@ -121,7 +176,8 @@ def _tests_in(sheets: list[Sheet], options: ReadOptions) -> Iterator[FoundTest]:
         if tables:
             break
     if not tables:
-        raise explain_missing_table([sheets[at] for at in searched], options)
+        error = explain_missing_table([sheets[at] for at in searched], options)
+        raise type(error)(f"{error} No profile was made for this header.") if options.profiles else error
     every_table = tables
     # A short table beside a long one is a summary of it.
     tables = {at: table for at, table in tables.items() if len(table.rows) >= _FEWEST_ROWS_BESIDE_A_TEST} or tables

@@ -10,6 +10,7 @@ from itertools import combinations
 from pathlib import Path, PurePosixPath
 
 from vtml.batch.inputs import UniqueNames, find_inputs
+from vtml.batch.numbering import Key
 from vtml.errors import MarkError, OptionError, VtmlError
 from vtml.marks import SECONDS, Mark, locate
 from vtml.prepare import NotScorable, PreparedTest, prepare
@@ -73,10 +74,19 @@ def rate_exports(
     return join(rows, list(read_exports(paths, [Path(sheet)], reading)), options or SheetOptions())
 
 
-def read_exports(paths: Sequence[str], leave_out: Sequence[Path], reading: ReadOptions | None) -> Iterator[Export]:
-    for file in find_inputs(paths, leave_out):
+def read_exports(
+    paths: Sequence[str], leave_out: Sequence[Path], reading: ReadOptions | None, key: Key | None = None
+) -> Iterator[Export]:
+    inputs = find_inputs(paths, leave_out)
+    for file in key.numbered(inputs) if key else inputs:
         path = Path(file.path).as_posix().encode(errors="replace").decode()
-        yield from exports_in(path, read_each(file.path, reading, name=f"{file.name}.file"))
+        if key is None:
+            yield from exports_in(path, read_each(file.path, reading, name=f"{file.name}.file"))
+            continue
+        # The sheet still calls each test by its name.
+        tests = key.read(file, reading)
+        named = exports_in(path, [(name, found) for name, (_, found) in tests])
+        yield from (replace(each, test_id=number) for each, (_, (number, _)) in zip(named, tests, strict=True))
 
 
 def exports_in(path: str, tests: Sequence[tuple[str, Recording | VtmlError]]) -> list[Export]:
