@@ -34,8 +34,12 @@ ALLOWED = {
         *("GET /v1/queue", "POST /v1/tests/{test_id}/ratings", "GET /v1/agreement"),
         *("GET /tests/{test_id}/rate", "GET /queue", "GET /agreement"),
     ],
-    "administrator technician": ["GET /subject"],
+    "administrator technician": [
+        *("GET /subject", "GET /profiles", "POST /v1/profiles", "POST /v1/imports/profile"),
+        "DELETE /v1/profiles/{profile_id}",
+    ],
     "administrator technician client": [
+        *("POST /v1/preview", "GET /v1/profiles", "GET /v1/profiles/{profile_id}/file"),
         *("POST /v1/score", "POST /v1/tests", "PUT /v1/queue/{test_id}", "GET /v1/exports/results"),
         *("PATCH /v1/tests/{test_id}", "POST /v1/tests/{test_id}/rescore", "POST /v1/rescore"),
         *("GET /v1/tests/{test_id}/earlier-results", "GET /v1/tests/{test_id}/earlier-results/{result_id}"),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from browsing import follow, hidden_sideways, marker_positions, overlapping_labels, picture, point_on, press, watched
+from odd_cart import HEADER, odd_export
 from PIL import Image
 from playwright.sync_api import expect
 from service.harness import PASSWORD, Lab, export, flagged, marks, simulated
@@ -343,3 +344,44 @@ def test_from_an_invitation_to_a_published_study(server, visit, tmp_path):
     assert "- Eve Example" in (tmp_path / "study" / "README.txt").read_text(encoding="utf-8")
     given = [each for n in (4, 5, 6) for each in lab.admin("GET", f"/v1/tests/{n}/ratings")["items"]]
     assert [each["blind"] and 0 < each["spent_s"] < 120 for each in given] == [True, True]
+
+
+def test_a_refused_file_is_read_by_choosing_its_columns(visit):
+    page, header = visit("admin", path="/tests"), HEADER.replace("Kanal B", f"B {HOSTILE}")
+    drop(page, {f"{seed}.csv": odd_export(seed, header) for seed in (1, 2)})
+    expect(page.locator("#uploaded h2")).to_have_text("Uploaded: 0 scored, 2 failed")
+    choose, store = (page.get_by_role("button", name=name) for name in ("Choose columns", "Store the test"))
+    choose.first.click()
+    expect(page.locator("#preview tbody")).to_contain_text(HOSTILE)
+    expect(store).to_be_disabled()
+    picture(page, "preview-refused")
+    for number, channel in enumerate(("time", "vo2", "vco2", "ve"), 1):
+        page.get_by_label(f"Column {number} holds").select_option(channel)
+    page.get_by_label("Unit of column 2").select_option("mL/min")
+    expect(store).to_be_enabled()
+    expect(page.locator("#preview tbody tr").nth(1)).to_contain_text(re.compile(r"to \d\.\d+ L/min"))
+    page.get_by_label("Save as the lab's profile").fill(HOSTILE)
+    picture(page, "preview-chosen")
+    store.click()
+    expect(page.locator("#uploaded h2")).to_have_text("Uploaded: 2 scored")
+    expect(page.locator("#uploaded tbody tr").last).to_contain_text("lab's profile. No heart rate, load found.")
+    picture(page, "preview-stored")
+
+    choose.first.click()
+    page.get_by_label("Column 5 holds").select_option("hr")
+    store.click()
+    expect(page.locator("#uploaded tbody tr").last).to_contain_text(re.compile("stored before.*No load found"))
+    expect(page.locator("#uploaded h2")).to_have_text("Uploaded: 2 scored")
+
+    follow(page, "profiles")
+    expect(page.locator("th.name")).to_have_text(HOSTILE)
+    picture(page, "profiles")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download").click()
+    press(page, "Delete")
+    expect(page.get_by_text("No profiles yet.")).to_be_visible()
+    page.wait_for_load_state()
+    page.get_by_label("Name").fill("Again")
+    page.get_by_label("Profile file").set_input_files(download.value.path())
+    press(page, "Upload the profile")
+    expect(page.locator("th.name")).to_have_text("Again")

@@ -10,6 +10,7 @@ import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from odd_cart import odd_export
 from service.harness import PASSWORD, Caller, flagged, log_in, marks, on_both_databases
 
 import vtml
@@ -130,7 +131,7 @@ def test_a_backup_restores_everything(lab, deployment, database, new_deployment,
     assert log_in(admin.client, "ann").is_success
 
 
-@pytest.mark.parametrize("schema", ["0001", "0002", "0003"])
+@pytest.mark.parametrize("schema", ["0001", "0002", "0003", "0004"])
 def test_a_backup_of_every_schema_still_opens(deployment, open_client, schema):
     """Each file holds one simulated test with simulated ratings. Never remake it; add one for each new schema."""
     assert administer(deployment, "restore", Path(__file__).with_name(f"backup-{schema}.zip")) == 0
@@ -167,6 +168,14 @@ def test_a_backup_holds_the_outside_raters_and_their_work(deployment, open_clien
         "task": {"id": 4, "practice": False},
         "answered": 3,
     }
+
+
+def test_a_backup_holds_the_profiles(deployment, open_client):
+    assert administer(deployment, "restore", Path(__file__).with_name("backup-0004.zip")) == 0
+    client = open_client(deployment)
+    headers = {"X-CSRF-Token": log_in(client, "admin").json()["csrf_token"]}
+    assert [each["name"] for each in client.get("/v1/profiles").json()["items"]] == ["Odd cart"]
+    assert client.post("/v1/score", files={"file": odd_export(1)}, headers=headers).is_success
 
 
 def test_a_restore_never_overwrites_and_never_half_succeeds(lab, deployment, new_deployment, tmp_path, capsys):

@@ -19,6 +19,7 @@ from vtml.service.api import (
     imports,
     models,
     monitoring,
+    profiles,
     reports,
     review,
     scoring,
@@ -33,14 +34,15 @@ from vtml.service.deployment import Deployment
 from vtml.service.metrics import Metrics
 from vtml.service.pages import crowd as crowd_pages
 from vtml.service.pages import imports as import_pages
+from vtml.service.pages import profiles as profile_pages
 from vtml.service.pages import routes
 from vtml.workbench.serving import PROTECTIVE_HEADERS, static_files
 
 ROUTERS = [
     part.router
     for part in (
-        *(scoring, tests, reports, review, crowd, tasks, imports, exports, models),
-        *(sessions, administration, monitoring, routes, crowd_pages, import_pages),
+        *(scoring, tests, reports, review, crowd, tasks, imports, exports, models, profiles),
+        *(sessions, administration, monitoring, routes, crowd_pages, import_pages, profile_pages),
     )
 ]
 

@@ -230,6 +230,8 @@ class Upload(BaseModel):
     message: str | None = Field(
         default=None, description="For a duplicate that differs: what was applied, and what was not."
     )
+    lacks: list[str] = Field(default=[], description="Of VCO2, VE, heart rate and load, those that were not found.")
+    by_profile: bool = Field(default=False, description="Whether one of the lab's profiles was used to read it.")
 
 
 class QueuedTest(BaseModel):

@@ -18,7 +18,9 @@ from vtml.readers import read_each
 from vtml.selector.model import Model
 from vtml.service import importing
 from vtml.service.api.access import ADMINISTRATORS, Caller, Service, new_router
+from vtml.service.api.profiles import with_profiles
 from vtml.service.api.uploads import File, ReadingQuery, files_by_field
+from vtml.service.context import Context
 from vtml.service.errors import Refusal
 from vtml.service.import_shapes import (
     MAX_VOTES,
@@ -64,7 +66,7 @@ async def import_exports(
         batch = Batch.model_validate_json(sent["batch"][0].content) if sent["batch"] else Batch()
     except ValidationError:
         raise Refusal('`batch` cannot be read. Send JSON such as {"elsewhere": ["b.csv"]}, or leave it out.') from None
-    joined = await service.compute(partial(_join, sent["ratings"], sent["file"], query, batch))
+    joined = await service.compute(partial(_join, service, sent["ratings"], sent["file"], query, batch))
     votes = Votes(**{name: count + getattr(batch.votes, name) for name, count in vars(joined.votes).items()})
     report = ImportReport(
         columns=[ColumnReading(column=letter, heading=heading, read_as=how) for letter, heading, how in joined.columns],
@@ -114,11 +116,11 @@ async def import_model(request: Request, service: Service, caller: Caller) -> St
     return await service.compute(work)
 
 
-def _join(sheets: list[File], files: list[File], query: SheetQuery, batch: Batch) -> Joined:
+def _join(service: Context, sheets: list[File], files: list[File], query: SheetQuery, batch: Batch) -> Joined:
     sheet = (
         read_sheet(sheets[0].content, unit=query.ratings_unit, worksheet=query.ratings_worksheet) if sheets else None
     )
-    reading, exports = query.read_options(), []
+    reading, exports = with_profiles(service, query.read_options()), []
     for file in files:
         try:
             exports += exports_in(file.name, read_each(file.content, reading, name=file.name))

@@ -6,16 +6,19 @@ import logging
 from functools import partial
 from typing import Annotated
 
+import numpy as np
 from fastapi import Query, Request, Response
 from pydantic import Field
 from pydantic_core import to_json
 
 from vtml.errors import OptionError, VtmlError
 from vtml.readers import ReadOptions, read, read_each
-from vtml.recording import Recording
+from vtml.readers.profiles import is_profiled
+from vtml.recording import LOAD_CHANNELS, Recording
 from vtml.report.wording import printable
 from vtml.service.api.access import ALL_BUT_RATERS, Caller, Service, new_router
 from vtml.service.api.failures import explain
+from vtml.service.api.profiles import with_profiles
 from vtml.service.api.uploads import File, ReadingQuery, described_body, received
 from vtml.service.context import Context
 from vtml.service.errors import Refusal
@@ -36,6 +39,7 @@ from vtml.service.storage.packing import de_identified
 from vtml.verdict import Verdict
 
 router = new_router("scoring")
+_EXPECTED = {"VCO2": ("vco2_l_min",), "VE": ("ve_l_min",), "heart rate": ("hr_bpm",), "load": LOAD_CHANNELS}
 
 
 class ScoreQuery(ReadingQuery, PersonDetails, ScoringOptions):
@@ -65,7 +69,10 @@ async def score_test(
         raise Refusal("This scores one file a request. Send them one by one, or store them with POST /v1/tests.")
 
     def work() -> Response:
-        recording = sent if isinstance(sent, Recording) else read(sent[0].content, options, name=sent[0].name)
+        if isinstance(sent, Recording):
+            recording = sent
+        else:
+            recording = read(sent[0].content, with_profiles(service, options), name=sent[0].name)
         result = query.score(recording.of(query.person), service.champion.current(), _rules(service), verdict)
         service.metrics.count_result(result)
         # Several times as quick as the standard library with so many numbers.
@@ -85,7 +92,7 @@ async def store_tests(
         return Items(items=[await service.compute(partial(_store, service, caller, query, sent.test_id, sent))])
     uploads = []
     for file in sent:
-        for name, found in await service.compute(partial(_read, file, options)):
+        for name, found in await service.compute(partial(_read, service, file, options)):
             uploads.append(await service.compute(partial(_store, service, caller, query, name, found)))
     return Items(items=uploads)
 
@@ -95,9 +102,9 @@ def _rules(service: Context) -> Study:
         return study.current(connection)
 
 
-def _read(file: File, options: ReadOptions) -> list[tuple[str, Recording | VtmlError]]:
+def _read(service: Context, file: File, options: ReadOptions) -> list[tuple[str, Recording | VtmlError]]:
     try:
-        found = read_each(file.content, options, name=file.name)
+        found = read_each(file.content, with_profiles(service, options), name=file.name)
     except OptionError as error:
         return [(file.name, error)]
     return [(printable(test_id)[:200], outcome) for test_id, outcome in found]
@@ -115,11 +122,13 @@ def _store(service: Context, caller: Account, query: StoreQuery, name: str, foun
             logging.getLogger("vtml").exception("Scoring failed")
         return Upload(name=name, outcome="error", error=explain(error)[1])
     service.metrics.count_result(result)
+    present = {name for name, values in found.channels.items() if np.isfinite(values).any()}
+    lacks = [label for label, channels in _EXPECTED.items() if present.isdisjoint(channels)]
+    upload = partial(Upload, name=name, lacks=lacks, by_profile=is_profiled(found.notes))
     with service.database.writing() as connection:
         test, is_new = tests.store(connection, caller.name, recording, result, change)
         if is_new:
-            return Upload(name=name, outcome="stored", test=test)
-        message = editing.upload_again(
-            connection, caller, test, found, change, model, query.read_options() != ReadOptions()
-        )
-        return Upload(name=name, outcome="duplicate", test=tests.get(connection, test.id), message=message)
+            return upload(outcome="stored", test=test)
+        has_options = query.read_options() != ReadOptions() or is_profiled(found.notes)
+        message = editing.upload_again(connection, caller, test, found, change, model, has_options)
+        return upload(outcome="duplicate", test=tests.get(connection, test.id), message=message)

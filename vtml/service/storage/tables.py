@@ -126,6 +126,9 @@ earlier_results = _table(
     sa.Index("earlier_results_by_test", "test_id", "id"),
 )
 letterheads = _table("letterheads", _required("lab", sa.Text), sa.Column("logo", sa.LargeBinary))
+profiles = _table(
+    "profiles", _required("name", sa.Text), _required("document", sa.Text), _required("created_at", Moment)
+)
 ratings = _table(
     "ratings",
     _required("test_id", sa.Integer, sa.ForeignKey("tests.id", ondelete="CASCADE")),

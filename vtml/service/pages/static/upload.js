@@ -3,22 +3,21 @@
 import { call, showingProblems } from "./api.js";
 import { droppedFiles } from "./dropping.js";
 import { html } from "./elements.js";
+import { formWith, openPreview } from "./preview.js";
 import { downloadTable } from "./saving.js";
 
 const form = document.querySelector("#upload");
 const drop = document.querySelector("#drop");
 const picker = drop.querySelector("input");
 const report = document.querySelector("#uploaded");
-const outcomes = [];
+let outcomes = [];
 let fileCount = 0;
 let doneCount = 0;
 let earlierUploads = Promise.resolve();
 
 async function send(file, query) {
-  const body = new FormData();
-  body.append("file", file);
   try {
-    return (await call("POST", `/v1/tests?${query}`, body)).items;
+    return (await call("POST", `/v1/tests?${query}`, formWith(file))).items;
   } catch (error) {
     return [{ outcome: "error", error }];
   }
@@ -29,16 +28,31 @@ function describe(test) {
   return `${one("VT1", test.vt1)}, ${one("VT2", test.vt2)}`;
 }
 
-function show({ name, outcome, test, error, message }) {
+function chooseColumns({ file, path, query }) {
+  openPreview(file, query, (chosen, isProfile) => {
+    const refused = new Map(outcomes.filter((each) => each.error && each.file !== file).map((each) => [each.file, each]));
+    upload([{ file, path }], chosen);
+    // The new profile may be what the other refused files were waiting for.
+    if (isProfile) for (const each of refused.values()) upload([each], each.query);
+  });
+}
+
+function show(item) {
+  const { name, outcome, test, error, message, lacks, by_profile: byProfile } = item;
+  const remarks = [message, byProfile && "Read with the lab's profile.", lacks?.length && `No ${lacks.join(", ")} found.`];
+  const choose = html("button", { type: "button" }, "Choose columns");
+  choose.addEventListener("click", () => chooseColumns(item));
   // In another tab, since leaving this page would lose the list.
   const link = test ? html("a", { href: `/tests/${test.id}`, target: "_blank" }, `Test ${test.id}`) : "";
   const chip = html("span", { class: `chip ${outcome}` }, outcome === "duplicate" ? "stored before" : outcome);
   const cells = [
     html("td", { class: "name" }, name),
     html("td", { class: "tight" }, link),
-    html("td", {}, chip, " ", error?.message ?? describe(test), html("div", { class: "quiet" }, message ?? "")),
+    html("td", {}, chip, " ", error?.message ?? describe(test), html("div", { class: "quiet" }, remarks.filter(Boolean).join(" "))),
+    html("td", { class: "tight small" }, choose),
   ];
-  report.querySelector("tbody")[error ? "prepend" : "append"](html("tr", {}, ...cells));
+  item.row = html("tr", {}, ...cells);
+  report.querySelector("tbody")[error ? "prepend" : "append"](item.row);
 }
 
 function showProgress() {
@@ -64,16 +78,17 @@ function options() {
   return query;
 }
 
-function upload(files) {
+function upload(files, query = options()) {
   if (!files.length) throw new Error("That holds no exports. Drop exported tests, or a folder with some.");
-  const query = options();
   fileCount += files.length;
   earlierUploads = earlierUploads.then(async () => {
     for (const { file, path } of files) {
       showProgress();
       const items = await send(file, query);
+      for (const each of outcomes) if (each.file === file) each.row.remove();
+      outcomes = outcomes.filter((each) => each.file !== file);
       for (const item of items) {
-        outcomes.push({ ...item, name: items.length > 1 ? item.name : path });
+        outcomes.push({ ...item, file, path, query, name: items.length > 1 ? item.name : path });
         show(outcomes.at(-1));
       }
       doneCount += 1;
