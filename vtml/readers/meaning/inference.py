@@ -33,7 +33,7 @@ def _rises_with(values: Floats, vo2: Floats, least: float) -> bool:
 
 def _is_power(watts: Floats, vo2: Floats) -> bool:
     """A watt of work costs some 10 mL O2/min, and a watt of metabolic power 3."""
-    return _rises_with(watts, vo2, 0.5) and 5 < 1000 * np.ptp(vo2) / np.ptp(watts) < 25
+    return _rises_with(watts, vo2, 0.5) and bool(5 < 1000 * np.ptp(vo2) / np.ptp(watts) < 25)
 
 
 def _is_heart_rate(bpm: Floats, vo2: Floats) -> bool:
