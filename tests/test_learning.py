@@ -231,12 +231,14 @@ def test_evaluate_writes_the_report(cli, tmp_path):
     save_dataset(rated(range(10)), "set")
     code, out, _ = cli("evaluate", "set", "--cross-validate", "adapt", "--predictions", "p.csv", "--report", "report")
     assert code == 0
-    assert "VT1 (source mean)" in out
+    assert re.search(r"^VT1 +10 +10 ", out, re.MULTILINE) and "source mean" not in out
     assert len(pd.read_csv("p.csv")) == 20
     methods = pd.read_csv("report/methods.csv")
     assert methods.groupby("unit").method.agg(set).tolist() == [{"vtml", "fixed fraction of peak VO2", *DETECTORS}] * 2
     page = (tmp_path / "report" / "evaluation.html").read_text()
     assert all(text in page for text in ("VT2 in W", "ANOVA", "sex female", "TOST", "median absolute difference"))
+    assert "Dmax on VCO2 by VO2" in page and "&lt; 0.001" in page
+    assert "vt1.dmax" not in page and ">0.000<" not in page
 
 
 def test_our_errors_are_the_yardsticks(real_data):

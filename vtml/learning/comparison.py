@@ -11,23 +11,16 @@ import pandas as pd
 from vtml.detectors import DETECTORS
 from vtml.learning.examples import Example
 from vtml.recording import THRESHOLDS, Floats, Recording
+from vtml.report.wording import algorithm_label
 from vtml.result import Result
 from vtml.selector.decision import LOW_CONFIDENCE
 
 MODEL = "vtml"
 FIXED_FRACTION = "fixed fraction of peak VO2"
 _FIXED_SHARES = {"vt1": 0.62, "vt2": 0.85}
-_NUMBERS = [
-    "rated_ml_min",
-    "found_ml_min",
-    "rated_w",
-    "found_w",
-    "covered",
-    "width_ml_min",
-    "confidence",
-    "tolerance_ml_min",
-    "has_other_flag",
-]
+_LABELS = ["test_id", "source", "sex", "threshold", "method", "status"]
+_VALUES = ["rated_ml_min", "found_ml_min", "rated_w", "found_w"]
+_OF_MODEL = ["covered", "width_ml_min", "confidence", "tolerance_ml_min", "has_other_flag"]
 
 
 def paired_table(examples: Sequence[Example], results: Sequence[Result], *, detectors: bool = False) -> pd.DataFrame:
@@ -37,9 +30,19 @@ def paired_table(examples: Sequence[Example], results: Sequence[Result], *, dete
     so that no method gains from its own smoothing.
     """
     rows = [row for pair in zip(examples, results, strict=True) for row in _rows(*pair, detectors)]
-    table = pd.DataFrame(rows, columns=["test_id", "source", "sex", "threshold", "method", "status", *_NUMBERS])
-    table[_NUMBERS] = table[_NUMBERS].astype(float)
+    table = pd.DataFrame(rows, columns=[*_LABELS, *_VALUES, *_OF_MODEL]).astype(
+        dict.fromkeys(_VALUES + _OF_MODEL, float)
+    )
     return table.assign(error_ml_min=table.found_ml_min - table.rated_ml_min)
+
+
+def method_label(method: str) -> str:
+    """
+    >>> method_label("vt1.jones_molitoris.vco2_by_vo2"), method_label(MODEL)
+    ('Jones-Molitoris on VCO2 by VO2', 'vtml')
+    """
+    detector = DETECTORS.get(method)
+    return method if detector is None else f"{algorithm_label(detector.algorithm)} on {detector.category.label}"
 
 
 def headline_metrics(table: pd.DataFrame) -> dict[str, float]:
@@ -55,7 +58,7 @@ def headline_metrics(table: pd.DataFrame) -> dict[str, float]:
     return {name: round(float(value), 1) for name, value in metrics.items() if np.isfinite(value)}
 
 
-def _rows(example: Example, result: Result, detectors: bool) -> Iterator[tuple[Any, ...]]:
+def _rows(example: Example, result: Result, detectors: bool) -> Iterator[dict[str, Any]]:
     test = example.test
     clock_s, vo2_ml_min = _neutral_vo2(test.recording)
     power_w = test.recording.channels.get("power_w", np.full(len(test.recording.time_s), np.nan))
@@ -80,23 +83,28 @@ def _rows(example: Example, result: Result, detectors: bool) -> Iterator[tuple[A
             methods |= dict.fromkeys(names) | {
                 c.detector: c.time_s for c in result.candidates if c.threshold == threshold
             }
-        covered = None if found.low_s is None or found.high_s is None else found.low_s <= rated_s <= found.high_s
-        width = abs(vo2(found.high_s) - vo2(found.low_s))
-        has_other_flag = any(not reason.startswith(LOW_CONFIDENCE) for reason in found.reasons)
-        doubt = (
-            covered,
-            width,
-            found.confidence,
-            found.tolerance_l_min and 1000 * found.tolerance_l_min,
-            has_other_flag,
-        )
+        of_model = {
+            "status": found.status,
+            "covered": None if found.low_s is None or found.high_s is None else found.low_s <= rated_s <= found.high_s,
+            "width_ml_min": abs(vo2(found.high_s) - vo2(found.low_s)),
+            "confidence": found.confidence,
+            "tolerance_ml_min": found.tolerance_l_min and 1000 * found.tolerance_l_min,
+            "has_other_flag": any(not reason.startswith(LOW_CONFIDENCE) for reason in found.reasons),
+        }
         for method, time_s in methods.items():
-            yield (
-                *(test.test_id, test.source, test.recording.person.sex or "unknown", threshold, method),
-                found.status if method == MODEL else "indeterminate" if time_s is None else "ok",
-                *(vo2(rated_s), vo2(time_s), watts(rated_s), watts(time_s)),
-                *(doubt if method == MODEL else (None,) * len(doubt)),
-            )
+            yield {
+                "test_id": test.test_id,
+                "source": test.source,
+                "sex": test.recording.person.sex or "unknown",
+                "threshold": threshold,
+                "method": method,
+                "status": "indeterminate" if time_s is None else "ok",
+                "rated_ml_min": vo2(rated_s),
+                "found_ml_min": vo2(time_s),
+                "rated_w": watts(rated_s),
+                "found_w": watts(time_s),
+                **(of_model if method == MODEL else {}),
+            }
 
 
 def _neutral_vo2(recording: Recording) -> tuple[Floats, Floats]:

@@ -8,20 +8,23 @@ shift; the pulls emerge as ratings grow. Nothing is tuned on the lab's data outs
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vtml.learning.calibration import Observation
+from vtml.learning.regression import Favourite, posteriors
 from vtml.recording import Floats, Threshold
 from vtml.selector.lab_layer import PullTerms
-from vtml.selector.manifest import LabConvention, Manifest
+from vtml.selector.manifest import Calibration, LabConvention, Manifest
 
 # Standard deviations of the priors. The shift and the noise are levels; pulls are shares of the way.
 _SHIFT_SD = 0.04
 _PULL_SD = 0.025
 _SOURCE_SD = 0.3
-_FIXED_POINT_SD = 0.15
+_FIXED_POINTS, _FIXED_POINT_SD = 2, 0.15
 _FAVOURITE_MEAN, _FAVOURITE_SD = 0.6, 0.25
 _FAVOURITE_ODDS = 0.2
 # Many labs are close to the base model already. Scale of the priors above: its prior chance.
@@ -30,74 +33,75 @@ _NOISES = np.geomspace(0.015, 0.12, 8)
 _TYPICAL_NOISE, _LOG_NOISE_SD = 0.055, 0.35
 
 
-def fit_convention(observations: Sequence[Observation], base: Manifest, threshold: Threshold) -> LabConvention:
-    detectors, sources = len(base.detectors), len(base.sources)
-    located = [each for each in observations if each.level is not None]
-    if not located:
-        return LabConvention(
-            offset=0.0,
-            pulls=[0.0] * detectors,
-            source_pulls=[0.0] * sources,
-            fixed_point_pulls=[0.0, 0.0],
-            reached_log_odds=_reached_shift(observations),
-        )
-    terms = np.array([np.hstack([*vars(PullTerms.of(each.features, each.belief)).values(), 1]) for each in located])
+@dataclass(frozen=True)
+class _Layout:
+    """Where each part of a convention lies in the regression's vector of weights."""
+
     # Only detectors made for this threshold may pull; the others would tilt the prior towards the other threshold.
-    own = [name.startswith(threshold) for name in base.detectors]
-    used = np.flatnonzero([*own, *[True] * (sources + 3)])
-    terms = terms[:, used]
+    is_own: NDArray[np.bool_]
+    sources: int
+
+    @property
+    def detectors(self) -> int:
+        return int(self.is_own.sum())
+
+    def terms(self, pulls: PullTerms) -> Floats:
+        return np.hstack([pulls.to_candidates[self.is_own], pulls.to_sources, pulls.to_fixed_points, 1])
+
+    @property
+    def prior_sd(self) -> Floats:
+        sizes = (self.detectors, self.sources, _FIXED_POINTS, 1)
+        return np.repeat([_PULL_SD, _SOURCE_SD, _FIXED_POINT_SD, _SHIFT_SD], sizes)
+
+    def convention(self, weights: Floats, reached_log_odds: float) -> LabConvention:
+        ends = np.cumsum([self.detectors, self.sources, _FIXED_POINTS])
+        own_pulls, source_pulls, fixed_point_pulls, offset = np.split(weights.round(6), ends)
+        pulls = np.zeros(len(self.is_own))
+        pulls[self.is_own] = own_pulls
+        return LabConvention(
+            offset=offset.item(),
+            pulls=pulls.tolist(),
+            source_pulls=source_pulls.tolist(),
+            fixed_point_pulls=fixed_point_pulls.tolist(),
+            reached_log_odds=reached_log_odds,
+        )
+
+
+def fit_convention(observations: Sequence[Observation], base: Manifest, threshold: Threshold) -> LabConvention:
+    layout = _Layout(np.array([name.startswith(threshold) for name in base.detectors]), len(base.sources))
+    located = [each for each in observations if each.level is not None]
+    weights = _robust_fit(located, base.base_calibration[threshold], layout) if located else 0 * layout.prior_sd
+    return layout.convention(weights, _reached_shift(observations))
+
+
+def _robust_fit(located: Sequence[Observation], calibration: Calibration, layout: _Layout) -> Floats:
+    """Huber's loss by reweighting, so that one slip of a rater does not become the lab's convention."""
+    terms = np.array([layout.terms(PullTerms.of(each.features, each.belief)) for each in located])
     errors = np.array([each.error for each in located])
-    prior_sd = np.array([*[_PULL_SD] * sum(own), *[_SOURCE_SD] * sources, _FIXED_POINT_SD, _FIXED_POINT_SD, _SHIFT_SD])
     # A test on which the model or the raters are unsure says less about the lab.
-    doubt = np.array([base.base_calibration[threshold].expected_error(each.belief.doubts) for each in located])
-    weights = certainty = (
-        2 * _TYPICAL_NOISE**2 / (_TYPICAL_NOISE**2 / 2 + doubt**2 + [each.variance for each in located])
-    )
+    variances = np.array([calibration.expected_error(each.belief.doubts) ** 2 + each.variance for each in located])
+    importance = certainty = 2 * _TYPICAL_NOISE**2 / (_TYPICAL_NOISE**2 / 2 + variances)
     for _ in range(3):
-        # Huber's loss by reweighting, so that one slip of a rater does not become the lab's convention.
-        coefficients, noise = _posterior_mean(
-            terms * weights[:, None] ** 0.5, errors * weights**0.5, prior_sd, sum(own)
-        )
-        surprise = certainty * ((errors - terms @ coefficients) / noise) ** 2
-        weights = certainty / np.maximum(surprise, 1) ** 0.5
-    fitted = np.bincount(used, coefficients).round(6).tolist()
-    return LabConvention(
-        offset=fitted[-1],
-        pulls=fitted[:detectors],
-        source_pulls=fitted[detectors:-3],
-        fixed_point_pulls=fitted[-3:-1],
-        reached_log_odds=_reached_shift(observations),
-    )
+        weights, noise = _averaged_fit(terms * importance[:, None] ** 0.5, errors * importance**0.5, layout)
+        surprise = certainty * ((errors - terms @ weights) / noise) ** 2
+        importance = certainty / np.maximum(surprise, 1) ** 0.5
+    return weights
 
 
-def _posterior_mean(terms: Floats, errors: Floats, full_prior_sd: Floats, detectors: int) -> tuple[Floats, float]:
-    """Average the coefficients over every noise level, scale and every choice of favourite, by their evidence."""
-    gram, projected = terms.T @ terms, terms.T @ errors
-    means, log_evidence = [], []
+def _averaged_fit(terms: Floats, errors: Floats, layout: _Layout) -> tuple[Floats, float]:
+    """The weights and the noise, averaged over every noise level, scale and favourite by their probability."""
+    favourite = Favourite(among=layout.detectors, mean=_FAVOURITE_MEAN, sd=_FAVOURITE_SD)
+    log_odds = np.log([1, *[_FAVOURITE_ODDS / layout.detectors] * layout.detectors])
+    means, noises, log_chances = [], [], []
     for noise, (scale, chance) in product(_NOISES, _SCALES.items()):
-        prior_sd = scale * full_prior_sd
-        precision = gram / noise**2 + np.diag(prior_sd**-2.0)
-        solved = np.linalg.solve(precision, np.column_stack([gram[:, :detectors], projected]) / noise**2)
-        absorbed, plain = solved[:, :-1], solved[:, -1]
-        evidence = np.log(chance) - 0.5 * (
-            (errors @ errors - projected @ plain) / noise**2
-            + np.linalg.slogdet(precision)[1]
-            + 2 * np.log(prior_sd).sum()
-            + 2 * len(errors) * np.log(noise)
-            + (np.log(noise / _TYPICAL_NOISE) / _LOG_NOISE_SD) ** 2
-        )
-        # Adding a favourite is a rank-one update of the model without one.
-        information = absorbed.diagonal() / prior_sd[:detectors] ** 2 + _FAVOURITE_SD**-2
-        support = plain[:detectors] / prior_sd[:detectors] ** 2 + _FAVOURITE_MEAN / _FAVOURITE_SD**2
-        pull = support / information
-        gain = 0.5 * (support * pull - (_FAVOURITE_MEAN / _FAVOURITE_SD) ** 2 - np.log(information * _FAVOURITE_SD**2))
-        means.append([plain, *(plain + (pull * (np.eye(len(plain), detectors) - absorbed)).T)])
-        log_evidence.append([evidence, *(evidence + gain + np.log(_FAVOURITE_ODDS / detectors))])
-    chances = np.exp(np.array(log_evidence) - np.max(log_evidence))
+        found = posteriors(terms, errors, scale * layout.prior_sd, noise, favourite)
+        log_prior = log_odds + np.log(chance) - 0.5 * (np.log(noise / _TYPICAL_NOISE) / _LOG_NOISE_SD) ** 2
+        means.append(found.means)
+        noises.append(np.full(len(log_odds), noise))
+        log_chances.append(log_prior + found.log_evidence)
+    chances = np.exp(np.concatenate(log_chances) - np.max(log_chances))
     chances /= chances.sum()
-    return np.einsum("nm,nmc->c", chances, np.array(means)), float(
-        chances.sum(axis=1) @ np.repeat(_NOISES, len(_SCALES))
-    )
+    return chances @ np.vstack(means), float(chances @ np.concatenate(noises))
 
 
 def _reached_shift(observations: Sequence[Observation]) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vtml.detectors import ekkekakis
-from vtml.learning.comparison import MODEL
+from vtml.learning.comparison import MODEL, method_label
 from vtml.learning.plots import UNITS, agreement_figure, doubt_figure
 from vtml.learning.runs import Evaluation
 from vtml.ratings.agreement import agreement, deviation_area, repeated_measures_anova
@@ -46,18 +46,19 @@ _SHOWN = {
 
 
 def summary_table(table: pd.DataFrame, by: tuple[str, ...] = ("source",)) -> pd.DataFrame:
-    """The model's figures by group, pooled, and as the mean of the sources, as text."""
+    """The model's figures by group, pooled, and as the mean of the sources, as text. No row repeats another."""
     summary = {}
     for threshold, rows in table[table.method == MODEL].groupby("threshold"):
         name = str(threshold).upper()
         groups = [
             (f"{column} {key}" if column == "sex" else str(key), part)
             for column in by
+            if rows[column].nunique() > 1
             for key, part in rows.groupby(column)
         ]
-        for group, part in [*groups, ("(pooled)", rows)]:
+        for group, part in [*groups, ("(pooled)" if groups else "", rows)]:
             size, ok = part.error_ml_min.abs(), part.status.eq("ok")
-            summary[f"{name} {group}"] = {
+            summary[f"{name} {group}".strip()] = {
                 **{
                     "tests": len(part),
                     "answered": size.count(),
@@ -72,7 +73,8 @@ def summary_table(table: pd.DataFrame, by: tuple[str, ...] = ("source",)) -> pd.
                 },
                 **{"error ok": size[ok].mean(), "error flagged": size[~ok].mean()},
             }
-        summary[f"{name} (source mean)"] = {"error": rows.error_ml_min.abs().groupby(rows.source).mean().mean()}
+        if rows.source.nunique() > 1:
+            summary[f"{name} (source mean)"] = {"error": rows.error_ml_min.abs().groupby(rows.source).mean().mean()}
     return pd.DataFrame(summary).T.map(number)
 
 
@@ -102,7 +104,7 @@ def write_report(
             pairs.append(_between_methods(found).assign(**labels))
             compared = _IN_MATRIX[str(threshold)]
             shown = {
-                heading: methods[-1][name].map(lambda v, d=digits: number(v, d))
+                heading: methods[-1][name].map(_p_value if name.endswith("_p") else lambda v, d=digits: number(v, d))
                 for name, (heading, digits) in _SHOWN.items()
             }
             sections.append(
@@ -110,7 +112,7 @@ def write_report(
                     "title": f"{str(threshold).upper()} in {UNITS[unit][0]}",
                     "bound": bound,
                     "figure": embedded(to_bytes(agreement_figure(rows, unit), "svg")),
-                    "methods": pd.DataFrame(shown).set_axis(list(methods[-1].method)),
+                    "methods": pd.DataFrame(shown).set_axis(list(map(method_label, methods[-1].method))),
                     "matrix": _matrix(pairs[-1], compared),
                     "anova": _anova_sentence(found[compared]),
                 }
@@ -144,6 +146,10 @@ def write_report(
     return page
 
 
+def _p_value(p: float) -> str:
+    return "< 0.001" if p < 0.001 else number(p, 3)
+
+
 def _against_ratings(found: pd.DataFrame, rated: np.ndarray, bound: float, largest: float) -> pd.DataFrame:
     rows = [
         {"method": method, **asdict(agreement(values, rated, bound)), "area": deviation_area(values - rated, largest)}
@@ -169,9 +175,7 @@ def _matrix(pairs: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
         row, column = methods.index(pair["method"]), methods.index(pair["minus_method"])
         limits = f"{number(pair['bias'])}±{number(pair['limit_of_agreement'])}"
         cells.iloc[row, column] = number(pair["pearson_r"], 2) if row < column else limits
-    return cells.set_axis(
-        [f"{place} {method.split('.', 1)[-1].replace('.', ', ')}" for place, method in enumerate(methods, 1)]
-    )
+    return cells.set_axis([f"{place} {method_label(method)}" for place, method in enumerate(methods, 1)])
 
 
 def _anova_sentence(found: pd.DataFrame) -> str:
@@ -180,5 +184,5 @@ def _anova_sentence(found: pd.DataFrame) -> str:
         return "Too few tests have a value from every method for a repeated-measures ANOVA."
     return (
         f"Repeated-measures ANOVA over these methods, on the {anova.df_error // anova.df_methods + 1} tests where all "
-        f"have a value: F({anova.df_methods}, {anova.df_error}) = {anova.f:.2f}, p = {anova.p:.2g}."
+        f"have a value: F({anova.df_methods}, {anova.df_error}) = {anova.f:.2f}, p {'' if anova.p < 0.001 else '= '}{_p_value(anova.p)}."
     )

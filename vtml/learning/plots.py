@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vtml.learning.comparison import FIXED_FRACTION, MODEL
+from vtml.learning.comparison import FIXED_FRACTION, MODEL, method_label
 from vtml.ratings.agreement import agreement, deviation_area, share_within
 from vtml.report.colours import BLUE, GREEN, GREY, INK, THRESHOLD_COLOURS, VERMILLION
 from vtml.report.style import THRESHOLD_DASHES, label, new_figure
@@ -40,7 +40,12 @@ def agreement_figure(rows: pd.DataFrame, unit: str) -> Figure:
         if method in styles:
             colour, style = styles[method]
             line.set(
-                color=colour, linestyle=style, linewidth=2, alpha=1, zorder=3, label=f"{method} ({areas[method]:.2f})"
+                color=colour,
+                linestyle=style,
+                linewidth=2,
+                alpha=1,
+                zorder=3,
+                label=f"{method_label(method)} ({areas[method]:.2f})",
             )
     label(right, "Tests by maximal deviation (area)", f"deviation from the rating ({name})", "share of tests (%)")
     left.legend(fontsize=8)

@@ -64,16 +64,16 @@ class Model:
         """Run the learners on features that have been selected for this model."""
         sources = len(self.manifest.sources)
         raw = self._session.run(OUTPUT_NAMES, model_inputs(features, sources))
-        resemblance, *rest = (np.asarray(each, dtype=float) for each in raw)
+        named = {name: np.asarray(each, dtype=float) for name, each in zip(OUTPUT_NAMES, raw, strict=True)}
         return {
             threshold: Outputs(
-                trees.reshape(sources, -1),
-                linear.reshape(sources, -1),
-                trust.reshape(sources, -1),
-                reached.item(),
-                resemblance[0],
+                past_trees=named[f"{threshold}_past_trees"].reshape(sources, -1),
+                past_linear=named[f"{threshold}_past_linear"].reshape(sources, -1),
+                trust=named[f"{threshold}_trust"].reshape(sources, -1),
+                reached=named[f"{threshold}_reached"].item(),
+                resemblance=named["resemblance"].ravel(),
             )
-            for threshold, (trees, linear, trust, reached) in zip(THRESHOLDS, (rest[:4], rest[4:]), strict=True)
+            for threshold in THRESHOLDS
         }
 
     def base_beliefs(self, features: Features) -> dict[Threshold, Belief]:
