@@ -1,10 +1,14 @@
-"""Score series CSVs with pyoxynet as it ships, and print the seconds that each took. Runs in pyoxynet's environment."""
+"""Score series CSVs with pyoxynet, and print the CPU seconds that each took. Runs in pyoxynet's environment.
+
+With --batched, all of a test's windows go through the network in one call, and the rest of pyoxynet's work is left out.
+"""
 
 import contextlib
 import json
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import pyoxynet
 
@@ -17,16 +21,30 @@ COLUMNS = {
     "peto2_mmhg": "PetO2_I",
     "petco2_mmhg": "PetCO2_I",
 }
+INPUTS = ["VO2_I", "VCO2_I", "VE_I", "PetO2_I", "PetCO2_I"]
+WINDOW_S = 40
+
+
+def as_shipped(model, table):
+    # Where its curves never cross, it raises this in its last step, with all the work done.
+    with contextlib.suppress(IndexError):
+        pyoxynet.test_pyoxynet(tf_model=model, input_df=table)
+
+
+def batched(model, table):
+    clock_s = np.arange(table.time.min(), table.time.max())
+    values = np.column_stack([np.interp(clock_s, table.time, table[name]) for name in INPUTS])
+    scaled = (values - values.min(axis=0)) / np.ptp(values, axis=0)
+    model(np.lib.stride_tricks.sliding_window_view(scaled, WINDOW_S, axis=0).transpose(0, 2, 1)).numpy()
+
 
 seconds = []
 with contextlib.redirect_stdout(sys.stderr):
-    model = pyoxynet.load_tf_model()
-    for path in sys.argv[1:]:
-        start = time.perf_counter()
-        table = pd.read_csv(path)[list(COLUMNS)].rename(columns=COLUMNS)
-        table[["VO2_I", "VCO2_I"]] *= 1000
-        # Where its curves never cross, it raises this in its last step, with all the work done.
-        with contextlib.suppress(IndexError):
-            pyoxynet.test_pyoxynet(tf_model=model, input_df=table)
-        seconds.append(time.perf_counter() - start)
+    network, score = pyoxynet.load_tf_model(), batched if "--batched" in sys.argv else as_shipped
+    for path in (each for each in sys.argv[1:] if each != "--batched"):
+        start = time.process_time()
+        test = pd.read_csv(path)[list(COLUMNS)].rename(columns=COLUMNS)
+        test[["VO2_I", "VCO2_I"]] *= 1000
+        score(network, test)
+        seconds.append(time.process_time() - start)
 print(json.dumps(seconds))

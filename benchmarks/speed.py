@@ -1,4 +1,4 @@
-"""Measure everything that docs/speed.md states, on simulated tests (Linux; about 15 minutes).
+"""Measure everything that docs/speed.md states (Linux; about 15 minutes).
 
     python benchmarks/speed.py [--pyoxynet PYTHON] [--workbook XLSX]
         [--only peer,workbook,reports,jobs,scaling,learning]
@@ -11,6 +11,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import runpy
 import statistics
 import subprocess
 import sys
@@ -35,6 +36,7 @@ from vtml.simulation import simulate
 
 PYOXYNET = ("pyoxynet==0.1.12", "tensorflow-cpu==2.15.1", "numpy<2", "pandas<3")
 RUNNER = Path(__file__).with_name("pyoxynet_runner.py")
+TRAINING = Path(__file__).parents[1] / "training"
 VTML = (sys.executable, "-m", "vtml")
 # A child's peak memory starts from its parent's, so a small process does the launching.
 LAUNCHER = """
@@ -72,13 +74,24 @@ def write_tests(folder: Path, count: int) -> list[Path]:
     paths = [folder / f"{seed:05}.csv" for seed in range(count)]
     for seed, path in enumerate(paths):
         test = simulate(seed)
-        # pyoxynet expects a test to end with the exercise.
         path.write_text(to_series_csv(test.recording.until(test.end_s)))
     return paths
 
 
+def write_real_tests(folder: Path) -> list[Path]:
+    """Six tests, evenly spread over those that Andrea Zignoli's Oxynet project publishes."""
+    oxynet = runpy.run_path(str(TRAINING / "oxynet_dataset.py"))
+    tests = oxynet["rated_tests"](oxynet["fetch_wheel"](TRAINING / "cache"))[::23]
+    paths = [folder / f"{test.test_id}.csv" for test in tests]
+    for test, path in zip(tests, paths, strict=True):
+        path.write_text(to_series_csv(test.recording))
+    return paths
+
+
 def warm_ms(path: Path) -> float:
-    return 1000 * statistics.median(timeit.repeat(lambda: vtml.score(path), number=1, repeat=31))
+    return 1000 * statistics.median(
+        timeit.repeat(lambda: vtml.score(path), timer=time.process_time, number=1, repeat=31)
+    )
 
 
 def against_peer(work: Path, python: str | None) -> None:
@@ -86,19 +99,20 @@ def against_peer(work: Path, python: str | None) -> None:
         subprocess.run([sys.executable, "-m", "venv", work / "peer"], check=True)
         python = str(work / "peer" / "bin" / "python")
         subprocess.run([python, "-m", "pip", "install", "--quiet", *PYOXYNET], check=True)
-    paths = write_tests(work / "few", 6)
-    theirs, ours = run(python, RUNNER, paths[0], repeats=3), run(*VTML, "score", paths[0], repeats=7)
+    paths = write_real_tests(work)
+    theirs, ours = run(python, RUNNER, paths[0]), run(*VTML, "score", paths[0], repeats=7)
     print(f"Cold start: vtml {ours}; pyoxynet {theirs}")
     print(
         f"  {theirs.seconds / ours.seconds:.0f} times as fast, in {ours.megabytes / theirs.megabytes:.2f} of the memory"
     )
-    # pyoxynet keeps every core, and its first test is a warm-up. vtml gets one core.
-    their_ms = 1000 * statistics.mean(json.loads(run(python, RUNNER, paths[0], *paths).output)[1:])
+    # Both get one core, so that idle threads add nothing to the CPU time. pyoxynet's first test is a warm-up.
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
-    our_ms = statistics.mean(map(warm_ms, paths))
+    for way, flags in (("as shipped", ()), ("batched", ("--batched",))):
+        their_ms = 1000 * statistics.mean(json.loads(run(python, RUNNER, *flags, paths[0], *paths).output)[1:])
+        our_ms = statistics.mean(map(warm_ms, paths))
+        print(f"Warm: vtml {our_ms:.1f} ms; pyoxynet {way} {their_ms:.0f} ms; {their_ms / our_ms:.1f} times as fast")
     os.sched_setaffinity(0, cores)
-    print(f"Warm, per test: vtml {our_ms:.1f} ms; pyoxynet {their_ms:.0f} ms; {their_ms / our_ms:.0f} times as fast")
 
 
 def write_workbook(path: Path) -> Path:

@@ -184,5 +184,6 @@ def _anova_sentence(found: pd.DataFrame) -> str:
         return "Too few tests have a value from every method for a repeated-measures ANOVA."
     return (
         f"Repeated-measures ANOVA over these methods, on the {anova.df_error // anova.df_methods + 1} tests where all "
-        f"have a value: F({anova.df_methods}, {anova.df_error}) = {anova.f:.2f}, p {'' if anova.p < 0.001 else '= '}{_p_value(anova.p)}."
+        f"have a value: F({anova.df_methods}, {anova.df_error}) = {anova.f:.2f}, "
+        f"p {'' if anova.p < 0.001 else '= '}{_p_value(anova.p)}."
     )
