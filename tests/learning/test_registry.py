@@ -30,7 +30,7 @@ from vtml.learning.registry import RegistryError, load_registered
 from vtml.mlflow_hooks import locations
 from vtml.report.tables import FORMATS, RESULT_COLUMNS
 
-PROJECT = Path(__file__).parents[1]
+PROJECT = Path(__file__).parents[2]
 CHAMPION = "models:/vtml@champion"
 
 

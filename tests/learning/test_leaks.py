@@ -114,7 +114,7 @@ def test_the_data_fingerprint_knows_whose_tests_they_are(examples):
 
 
 def test_an_adapted_model_of_format_1_can_be_adapted_to_its_own_lab_again():
-    manifest = vtml.load_model(Path(__file__).parent / "stored" / "model-1-adapted.onnx").manifest
+    manifest = vtml.load_model(Path(__file__).parents[1] / "stored" / "model-1-adapted.onnx").manifest
     assert len(learners_exposure(manifest).tests) < len(manifest.exposure.tests) - 11
 
 

@@ -89,7 +89,7 @@ def test_features_from_a_cluster_are_the_local_ones(cluster):
 
 
 def test_a_batch_of_the_first_release_resumes_with_its_own_columns(cli, tmp_path):
-    stored = Path(__file__).parent / "stored"
+    stored = Path(__file__).parents[1] / "stored"
     write_tests(tmp_path / "exports", [1, 2])
     for name in ("results.csv", "results.csv.progress"):
         text = (stored / "batch-1" / name).read_text()

@@ -11,7 +11,7 @@ from vtml.errors import OptionError, ReadError
 from vtml.readers import Profile, ReadOptions, load_profile, make_profile, read
 from vtml.simulation import simulate
 
-STORED = Path(__file__).with_name("stored") / "profile-1.json"
+STORED = Path(__file__).parents[1] / "stored" / "profile-1.json"
 
 
 def with_profile(**given):
