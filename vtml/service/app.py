@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import multiprocessing
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -31,6 +32,7 @@ from vtml.service.api.access import SECURITY_SCHEMES
 from vtml.service.api.failures import handle_failures
 from vtml.service.context import Context
 from vtml.service.deployment import Deployment
+from vtml.service.lifeline import end_with_parent
 from vtml.service.metrics import Metrics
 from vtml.service.pages import crowd as crowd_pages
 from vtml.service.pages import imports as import_pages
@@ -49,6 +51,9 @@ ROUTERS = [
 
 def create_worker() -> FastAPI:
     """The application of a process that does nothing else."""
+    if (parent := multiprocessing.parent_process()) and parent.pid:
+        # An orphan would keep the port from the next start.
+        end_with_parent(parent.pid, grace_s=15)
     app = create_app(Deployment.from_environment())
     # What has been loaded by now stays for good, so the garbage collector need not keep walking it.
     gc.freeze()

@@ -17,6 +17,7 @@ import sqlalchemy as sa
 
 from vtml.errors import VtmlError
 from vtml.service.deployment import Deployment
+from vtml.service.lifeline import end_with_parent
 from vtml.service.shapes import Comparison
 from vtml.service.storage import models, ratings, study, trainings
 from vtml.service.storage.database import Database
@@ -33,9 +34,9 @@ def launch(deployment: Deployment, database: Database, training_id: int, target:
 
 def _supervise(deployment: Deployment, database: Database, training_id: int, target: float | None) -> None:
     environment = os.environ | deployment.to_environment() | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", "-m", __name__, str(training_id), str(target or 0)]
+    command = [sys.executable, "-P", "-m", __name__, str(training_id), str(target or 0), str(os.getpid())]
     try:
-        with subprocess.Popen(command, env=environment, stdin=subprocess.PIPE) as process:
+        with subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL) as process:
             while process.poll() is None:
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(trainings.HEARTBEAT_S)
@@ -91,25 +92,24 @@ def _log(deployment: Deployment, run: Run) -> str:
 
 
 def _local_tracking_folder(deployment: Deployment) -> Path:
-    """MLflow cannot open a store that it was killed while creating, so the store is created aside and moved in."""
+    """MLflow cannot open a store that it was killed while creating, so a file marks the store as unfinished.
+
+    It is made in place, since Windows cannot rename a folder whose database is open.
+    """
     from vtml.learning import Registry
 
     folder = deployment.data_folder / "mlflow"
-    if not folder.exists():
-        shutil.rmtree(partial := folder.with_suffix(".partial"), ignore_errors=True)
-        Registry(partial).models()
-        partial.rename(folder)
+    unfinished = folder.with_suffix(".unfinished")
+    if unfinished.exists() or not folder.exists():
+        unfinished.touch()
+        shutil.rmtree(folder, ignore_errors=True)
+        Registry(folder).models()
+        unfinished.unlink()
     return folder
 
 
-def _exit_with_service() -> None:
-    """The service holds the other end of standard input, which closes however the service ends."""
-    os.read(0, 1)
-    os._exit(1)
-
-
 if __name__ == "__main__":
-    threading.Thread(target=_exit_with_service, daemon=True).start()
+    end_with_parent(int(sys.argv[3]))
     if hasattr(os, "nice"):
         os.nice(10)
     inherited = Deployment.from_environment()
