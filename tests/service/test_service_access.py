@@ -11,7 +11,14 @@ LOGGED_IN = "administrator technician rater client"
 ANYONE = f"nobody outside_rater {LOGGED_IN}"
 # Written out by hand, so that a change of access has to be made twice.
 ALLOWED = {
-    ANYONE: ["GET /healthz", "GET /login", "POST /v1/session", "GET /join", "POST /v1/join", "POST /v1/join/check"],
+    ANYONE: [
+        *("GET /healthz", "GET /readyz"),
+        "GET /login",
+        "POST /v1/session",
+        "GET /join",
+        "POST /v1/join",
+        "POST /v1/join/check",
+    ],
     LOGGED_IN: [
         *(f"GET /v1/tests/{{test_id}}{part}" for part in ("", "/result", "/record", "/report", "/report.pdf")),
         *(f"GET /v1/tests/{{test_id}}{part}" for part in ("/curves", "/ratings", "/consensus")),
@@ -60,7 +67,7 @@ ALLOWED = {
         *("GET /v1/invitations", "POST /v1/invitations", "DELETE /v1/invitations/{invitation_id}", "GET /crowd"),
         *("GET /v1/raters", "POST /v1/queue", "POST /v1/assignments", "DELETE /v1/raters/{account_id}/assignments"),
         *("GET /v1/references", "POST /v1/references", "DELETE /v1/references/{test_id}"),
-        *("GET /v1/exports/agreement", "GET /v1/exports/ratings", "GET /v1/exports/study"),
+        *("GET /v1/exports/agreement", "GET /v1/exports/ratings", "GET /v1/exports/study", "GET /v1/exports/audit"),
     ],
 }
 ROLES_BY_ROUTE = {route: roles.split() for roles, routes in ALLOWED.items() for route in routes}

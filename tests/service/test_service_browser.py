@@ -128,6 +128,12 @@ def test_from_upload_to_a_score_by_the_retrained_model(server, visit):
         admin.goto(f"/{path}")
         expect(admin.locator("main")).to_contain_text(text)
         picture(admin, path)
+    admin.goto("/audit")
+    admin.get_by_label("Test number").fill("9")
+    press(admin, "Filter")
+    expect(admin.locator("main")).not_to_contain_text("logged in")
+    expect(admin.locator("main")).to_contain_text("viewed report")
+    picture(admin, "audit-filtered")
 
     follow(admin, "Models")
     press(admin, "Retrain")

@@ -146,3 +146,27 @@ def test_killed_during_uploads_ratings_and_a_retraining(start_server):
     assert [model["method"] for model in lab.admin("GET", "/v1/models")["items"]] == ["shipped"]
     assert version_that_scores(lab) == vtml.load_model().version
     assert lab.admin("POST", "/v1/trainings")["state"] == "running"
+
+
+def test_workers_end_with_a_killed_parent_and_free_the_port(start_server):
+    server = start_server("--workers", "2")
+    children = psutil.Process(server.process.pid).children()
+    assert len(children) >= 2
+
+    def has_ended(child):
+        with suppress(psutil.NoSuchProcess):
+            return child.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    server.process.kill()
+    wait_for(lambda: all(map(has_ended, children)))
+    socket.create_server(("127.0.0.1", httpx.URL(server.url).port)).close()
+
+
+def test_a_store_that_was_left_unfinished_is_made_again(lab, deployment, database):
+    lab.review([1, 2])
+    (folder := deployment.data_folder / "mlflow").mkdir()
+    (folder / "mlflow.db").write_text("cut short")
+    folder.with_suffix(".unfinished").touch()
+    assert "Logged to MLflow" in retrain_here(lab, deployment, database)["message"]
+    assert not folder.with_suffix(".unfinished").exists()

@@ -11,6 +11,9 @@ from vtml.service.deployment import Deployment
 from vtml.service.metrics import Metrics
 from vtml.service.storage.database import Database
 from vtml.service.storage.models import Champion
+from vtml.service.storage.passes import Passes
+from vtml.service.storage.readiness import Readiness
+from vtml.service.storage.trail import Trail
 
 _Out = TypeVar("_Out")
 
@@ -20,6 +23,9 @@ class Context:
         self.deployment = deployment
         self.database = Database(deployment)
         self.champion = Champion(self.database)
+        self.trail = Trail(self.database)
+        self.passes = Passes(self.database, self.trail)
+        self.readiness = Readiness(self.database, deployment.data_folder)
         self.metrics = Metrics()
         # Scoring holds the GIL, so more threads only add memory. Two keep one huge file from blocking the rest.
         self._computing = ThreadPoolExecutor(2)
@@ -35,4 +41,5 @@ class Context:
     def close(self) -> None:
         for threads in (self._computing, self._drawing):
             threads.shutdown(cancel_futures=True)
+        self.trail.catch_up()
         self.database.close()

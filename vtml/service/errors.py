@@ -35,3 +35,10 @@ class UnsupportedType(Refusal):
 
 class Throttled(Refusal):
     status, code = 429, "throttled"
+
+
+class DiskFull(Refusal):
+    status, code = 503, "unavailable"
+
+    def __init__(self, remedy: str = "Reading still works. Ask an administrator to free some space.") -> None:
+        super().__init__(f"The service's disk is full or failing, so nothing can be saved. {remedy}")

@@ -1,4 +1,4 @@
-"""The table of results, and the dataset, as downloads."""
+"""The table of results, the audit trail and the dataset, as downloads."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from vtml.ratings.dataset import dataset_files
 from vtml.readers.series_csv import csv_text
 from vtml.report.tables import FIRST_COLUMNS, RESULT_COLUMNS, result_row
 from vtml.result import Result
-from vtml.service.shapes import PlacedMark, StoredRating, StoredTest, TestFilter
-from vtml.service.storage import ratings, tables, tests
+from vtml.service.shapes import AuditFilter, PlacedMark, StoredRating, StoredTest, TestFilter
+from vtml.service.storage import audit, ratings, tables, tests
 from vtml.service.storage.database import Database
 from vtml.service.storage.packing import unpack_result
 
@@ -32,6 +32,7 @@ _COLUMNS = tuple(
     )
 )
 _BATCH_TESTS = 200
+_BATCH_EVENTS = 5000
 
 
 def results_csv(database: Database, wanted: TestFilter) -> Iterator[str]:
@@ -50,6 +51,21 @@ def results_csv(database: Database, wanted: TestFilter) -> Iterator[str]:
             _rows(StoredTest(**row), unpack_result(row["result"], row["id"]), given[row["id"]]) for row in rows
         )
         last_id = rows[-1]["id"]
+
+
+def audit_csv(database: Database, wanted: AuditFilter) -> Iterator[str]:
+    yield csv_text([("id", "at", "actor", "action", "subject")])
+    events, last_id = tables.audit_events, 0
+    query = events.select().where(*audit.matching(wanted)).order_by(events.c.id).limit(_BATCH_EVENTS)
+    while True:
+        with database.reading() as connection:
+            rows = connection.execute(query.where(events.c.id > last_id)).all()
+        if not rows:
+            return
+        yield csv_text(
+            (row.id, row.at.isoformat(timespec="seconds"), row.actor, row.action, row.subject) for row in rows
+        )
+        last_id = rows[-1].id
 
 
 def write_dataset(database: Database, which: Literal["final", "all"], target: IO[bytes]) -> None:

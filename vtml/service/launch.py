@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import secrets
 import shutil
 
 import sqlalchemy as sa
@@ -13,7 +14,7 @@ from vtml.errors import OptionError
 from vtml.service.deployment import Deployment
 from vtml.service.metrics import SHARED_FOLDER_VARIABLE
 from vtml.service.shapes import AccountWithPassword, NewAccount
-from vtml.service.storage import accounts, audit, trainings
+from vtml.service.storage import accounts, audit, passes, trainings
 from vtml.service.storage.completion import complete_old_tests
 from vtml.service.storage.database import opened
 from vtml.workbench.serving import listen
@@ -55,6 +56,7 @@ def serve(deployment: Deployment, host: str, port: int, workers: int) -> None:
     print("\n".join(lines), flush=True)
 
     os.environ.update(deployment.to_environment())
+    os.environ[passes.KEY_VARIABLE] = secrets.token_hex()
     # A test is too small to split, and idle BLAS threads would spin on the other workers' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if workers > 1:

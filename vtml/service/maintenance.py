@@ -13,13 +13,25 @@ from vtml.service.deployment import Deployment
 from vtml.service.shapes import AccountChange
 from vtml.service.storage import accounts, audit, backup, credentials
 from vtml.service.storage.database import SQLITE_FILE, Database, schema_revision
+from vtml.service.storage.space import is_full
 from vtml.service.storage.tables import login_attempts
+from vtml.service.storage.trail import Trail
 
 
 def back_up(deployment: Deployment, target: Path) -> None:
     if target.exists():
         raise OptionError(f"{target} exists, and would be overwritten. Give another name.")
-    with _existing(deployment) as database, tempfile.TemporaryDirectory(dir=target.parent) as folder:
+    with _existing(deployment) as database:
+        try:
+            _write_whole(database, target)
+        except OSError as error:
+            cause = error.strerror or error
+            raise OptionError(f"Cannot write {target}: {cause}. Give a folder that exists and has room.") from error
+        Trail(database).note(audit.COMMAND_LINE, "made backup")
+
+
+def _write_whole(database: Database, target: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
         partial = Path(folder, target.name)
         partial.touch(mode=0o600)
         with partial.open("wb") as file:
@@ -27,8 +39,6 @@ def back_up(deployment: Deployment, target: Path) -> None:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(target)
-        with database.writing() as connection:
-            audit.record(connection, audit.COMMAND_LINE, "made backup")
 
 
 def restore(deployment: Deployment, source: Path) -> None:
@@ -53,7 +63,13 @@ def _existing(deployment: Deployment) -> Iterator[Database]:
     absent = OptionError("No service has kept its data there. Give the --data or --database that it runs with.")
     if deployment.database_url is None and not (deployment.data_folder / SQLITE_FILE).exists():
         raise absent
-    with closing(Database(deployment)) as database:
+    try:
+        database = Database(deployment)
+    except OptionError as error:
+        if not is_full(error.__cause__):
+            raise
+        database = Database(deployment, alone=True)
+    with closing(database):
         with database.reading() as connection:
             if schema_revision(connection) is None:
                 raise absent

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from vtml.result import Result
 from vtml.service.shapes import ReviewState
+from vtml.service.storage.space import has_room
 
 # Where several workers keep their counts, so that any of them can report the sum.
 SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
@@ -25,11 +26,13 @@ class Metrics:
         self._scored = Counter("vtml_thresholds", "Thresholds scored.", ("threshold", "status"), registry=self._own)
 
     def count_request(self, method: str, route: str, status: int, duration_s: float) -> None:
+        if not _can_count():
+            return
         self._requests.labels(method, route, status).inc()
         self._seconds.labels(method, route).observe(duration_s)
 
     def count_result(self, result: Result) -> None:
-        for each in result.thresholds:
+        for each in result.thresholds if _can_count() else ():
             self._scored.labels(each.threshold, each.status).inc()
 
     def exposition(self, tests_by_review_state: dict[str, int], champion_version: str) -> bytes:
@@ -38,6 +41,11 @@ class Metrics:
             MultiProcessCollector(counted := CollectorRegistry())  # type: ignore[no-untyped-call]
         stored.register(_Stored(tests_by_review_state, champion_version))
         return generate_latest(counted) + generate_latest(stored)
+
+
+def _can_count() -> bool:
+    """Shared counts are in mapped files, and writing to one on a full disk kills the process."""
+    return SHARED_FOLDER_VARIABLE not in os.environ or has_room(os.environ[SHARED_FOLDER_VARIABLE])
 
 
 class _Stored(Collector):

@@ -405,6 +405,18 @@ class TokenWithSecret(Token):
     secret: str = Field(description="Send this as `Authorization: Bearer ...`. It is shown only here.")
 
 
+class AuditFilter(Input):
+    actor: Label | None = Field(default=None, description="An account's name.")
+    action: Label | None = Field(default=None, description="Part of the action, such as viewed.")
+    test_id: Id | None = None
+    since: date | None = Field(default=None, description="The first day, in UTC.")
+    until: date | None = Field(default=None, description="The last day, in UTC.")
+
+
+class AuditQuery(AuditFilter, Paging):
+    pass
+
+
 class AuditEvent(BaseModel):
     id: int
     at: datetime

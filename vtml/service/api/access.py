@@ -88,6 +88,10 @@ def _caller(context: Context, request: Request) -> Account:
     has_token, session = scheme.lower() == "bearer", request.cookies.get(SESSION_COOKIE, "")
     with context.database.reading() as connection:
         account = credentials.owner(connection, *(("token", token.strip()) if has_token else ("session", session)))
+        if account is None and not has_token:
+            account = context.passes.owner(connection, session)
+            if account is not None and request.method != "GET" and request.url.path != "/v1/session":
+                raise Forbidden("You logged in while the disk was full, and can only read. Log out and in again.")
     if account is None:
         cause = "The token is unknown or revoked" if has_token else "You are not logged in"
         raise NotLoggedIn(f"{cause}. Log in, or send a valid token as 'Authorization: Bearer TOKEN'.")

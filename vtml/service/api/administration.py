@@ -54,7 +54,8 @@ def revoke_token(service: Service, caller: Caller, token_id: PathId) -> None:
 
 
 @router.get("/audit", openapi_extra=ADMINISTRATORS)
-def list_audit_events(service: Service, paging: Annotated[shapes.Paging, Query()]) -> shapes.Page[shapes.AuditEvent]:
-    """Every change, login and export, newest first."""
+def list_audit_events(service: Service, query: Annotated[shapes.AuditQuery, Query()]) -> shapes.Page[shapes.AuditEvent]:
+    """Every change, login, view and export, newest first."""
+    service.trail.catch_up()
     with service.database.reading() as connection:
-        return audit.events(connection, paging)
+        return audit.events(connection, query)

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import io
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 from fastapi.responses import Response, StreamingResponse
 
+from vtml.service.errors import DiskFull
+from vtml.service.storage.space import is_full
+
 ZIP = "application/zip"
+_MAX_IN_MEMORY_MB = 512
 
 
 def answers_with(media_type: str) -> dict[str, Any]:
@@ -23,12 +29,13 @@ def attachment(file_name: str) -> dict[str, str]:
 
 def zip_download(file_name: str, folder: Path, write: Callable[[IO[bytes]], None]) -> StreamingResponse:
     """The file is complete before its first byte is sent, so a failure is an error and not a short download."""
-    file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
     try:
-        write(file)
-    except BaseException:
-        file.close()
-        raise
+        file = _filled(tempfile.TemporaryFile(dir=folder), write)  # noqa: SIM115
+    except OSError as error:
+        if not is_full(error):
+            raise
+        # Not the system's temporary folder, whose disk may not be encrypted.
+        file = _filled(_Memory(), write)
 
     def chunks() -> Iterator[bytes]:
         with file:
@@ -37,3 +44,21 @@ def zip_download(file_name: str, folder: Path, write: Callable[[IO[bytes]], None
 
     headers = attachment(file_name) | {"Content-Length": str(file.tell())}
     return StreamingResponse(chunks(), media_type=ZIP, headers=headers)
+
+
+def _filled(file: IO[bytes], write: Callable[[IO[bytes]], None]) -> IO[bytes]:
+    try:
+        write(file)
+        file.flush()
+    except BaseException:
+        with suppress(OSError):
+            file.close()
+        raise
+    return file
+
+
+class _Memory(io.BytesIO):
+    def write(self, content: Any, /) -> int:
+        if self.tell() > _MAX_IN_MEMORY_MB * 2**20:
+            raise DiskFull("This download is too large for memory. Free some space, or use vtml serve backup.")
+        return super().write(content)

@@ -12,8 +12,8 @@ from vtml.service import exports, publishing, rating_tables
 from vtml.service.api.access import ADMINISTRATORS, ALL_BUT_RATERS, MODEL_KEEPERS, Caller, Service, new_router
 from vtml.service.api.downloads import ZIP, answers_with, attachment, zip_download
 from vtml.service.crowd_shapes import Publication
-from vtml.service.shapes import TestFilter
-from vtml.service.storage import audit, backup
+from vtml.service.shapes import AuditFilter, TestFilter
+from vtml.service.storage import backup
 from vtml.service.storage.tables import now
 
 router = new_router("exports")
@@ -22,7 +22,7 @@ router = new_router("exports")
 @router.get("/exports/results", **answers_with("text/csv"), openapi_extra=ALL_BUT_RATERS)
 def export_results(service: Service, caller: Caller, wanted: Annotated[TestFilter, Query()]) -> StreamingResponse:
     """The result CSV of the matching tests, with their labels and final values."""
-    _record(service, caller, "exported results")
+    service.trail.note(caller.name, "exported results")
     rows = exports.results_csv(service.database, wanted)
     return StreamingResponse(rows, media_type="text/csv", headers=attachment("vtml-results.csv"))
 
@@ -30,7 +30,7 @@ def export_results(service: Service, caller: Caller, wanted: Annotated[TestFilte
 @router.get("/exports/dataset", **answers_with(ZIP), openapi_extra=MODEL_KEEPERS)
 def export_dataset(service: Service, caller: Caller, ratings: Literal["final", "all"] = "final") -> StreamingResponse:
     """A zipped dataset: what a retraining learns from, or with `all` every rater's first rating."""
-    _record(service, caller, "exported dataset")
+    service.trail.note(caller.name, "exported dataset")
     write = partial(exports.write_dataset, service.database, ratings)
     return zip_download("vtml-dataset.zip", service.deployment.data_folder, write)
 
@@ -38,7 +38,7 @@ def export_dataset(service: Service, caller: Caller, ratings: Literal["final", "
 @router.get("/exports/agreement", **answers_with("text/csv"), openapi_extra=ADMINISTRATORS)
 def export_agreement(service: Service, caller: Caller, of: Literal["raters", "models"] = "raters") -> Response:
     """Each rater against the others, the reference tests and themselves; or each model against the final values."""
-    _record(service, caller, "exported agreement")
+    service.trail.note(caller.name, "exported agreement")
     table = rating_tables.agreement_csv(service.database, of)
     return Response(table, media_type="text/csv", headers=attachment(f"vtml-agreement-of-{of}.csv"))
 
@@ -46,9 +46,17 @@ def export_agreement(service: Service, caller: Caller, of: Literal["raters", "mo
 @router.get("/exports/ratings", **answers_with("text/csv"), openapi_extra=ADMINISTRATORS)
 def export_ratings(service: Service, caller: Caller) -> Response:
     """Every rating, adjudication and check, with when it was given, the time spent and its comment."""
-    _record(service, caller, "exported ratings")
+    service.trail.note(caller.name, "exported ratings")
     table = rating_tables.ratings_csv(service.database)
     return Response(table, media_type="text/csv", headers=attachment("vtml-ratings.csv"))
+
+
+@router.get("/exports/audit", **answers_with("text/csv"), openapi_extra=ADMINISTRATORS)
+def export_audit(service: Service, caller: Caller, wanted: Annotated[AuditFilter, Query()]) -> StreamingResponse:
+    """The matching events of the audit trail, oldest first."""
+    service.trail.note(caller.name, "exported audit trail")
+    rows = exports.audit_csv(service.database, wanted)
+    return StreamingResponse(rows, media_type="text/csv", headers=attachment("vtml-audit.csv"))
 
 
 @router.get("/exports/study", **answers_with(ZIP), openapi_extra=ADMINISTRATORS)
@@ -56,18 +64,13 @@ def export_study(service: Service, caller: Caller, wanted: Annotated[Publication
     """A de-identified dataset with its licence and the credit that its raters chose, to publish."""
     write = partial(publishing.write_study, service.database, wanted)
     download = zip_download("vtml-study.zip", service.deployment.data_folder, write)
-    _record(service, caller, f"exported study under {wanted.licence}")
+    service.trail.note(caller.name, f"exported study under {wanted.licence}")
     return download
 
 
 @router.get("/exports/backup", **answers_with(ZIP), openapi_extra=ADMINISTRATORS)
 def export_backup(service: Service, caller: Caller) -> StreamingResponse:
     """Everything in the database, for `vtml serve restore`."""
-    _record(service, caller, "made backup")
+    service.trail.note(caller.name, "made backup")
     write = partial(backup.write, service.database)
     return zip_download(f"vtml-backup-{now():%Y-%m-%d}.zip", service.deployment.data_folder, write)
-
-
-def _record(service: Service, caller: Caller, action: str) -> None:
-    with service.database.writing() as connection:
-        audit.record(connection, caller.name, action)

@@ -13,15 +13,16 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from vtml.errors import ModelError, ReadError, VtmlError
-from vtml.service.errors import Refusal
+from vtml.service.errors import DiskFull, Refusal
 from vtml.service.pages.rendering import render
 from vtml.service.storage.logins import WINDOW_MIN
+from vtml.service.storage.space import is_full
 from vtml.workbench.serving import explain_invalid
 from vtml.workbench.shapes import Error, Problem
 
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": str(60 * WINDOW_MIN)}}
 _UNAVAILABLE = (sa.exc.OperationalError, sa.exc.TimeoutError)
-_FOR_PROGRAMS = ("/v1", "/healthz", "/metrics", "/openapi.json")
+_FOR_PROGRAMS = ("/v1", "/healthz", "/readyz", "/metrics", "/openapi.json")
 
 
 def handle_failures(app: FastAPI) -> None:
@@ -38,6 +39,8 @@ def _classify(error: BaseException) -> tuple[int, str, str]:
     if isinstance(error, HTTPException) and isinstance(error.__cause__, Refusal):
         # FastAPI wraps whatever is raised while it reads a body.
         error = error.__cause__
+    if is_full(error):
+        error = DiskFull()
     if isinstance(error, Refusal):
         return error.status, error.code, str(error)
     if isinstance(error, ModelError):

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from vtml.service.api.access import MODEL_KEEPERS, PUBLIC, Service, new_router
 from vtml.service.api.downloads import answers_with
+from vtml.service.errors import DiskFull
 from vtml.service.storage import models, tests
 
 router = new_router("monitoring", prefix="")
@@ -24,6 +25,15 @@ def get_health(service: Service) -> Health:
     """Succeeds when the database answers and the champion loads."""
     service.champion.current()
     return Health(status="ok")
+
+
+@router.get("/readyz", openapi_extra=PUBLIC)
+def get_readiness(service: Service) -> Health:
+    """Succeeds when the service is healthy and can also store a test. A full disk fails it."""
+    if not service.readiness.can_store():
+        raise DiskFull
+    service.trail.catch_up()
+    return get_health(service)
 
 
 @router.get("/metrics", **answers_with("text/plain"), openapi_extra=MODEL_KEEPERS)

@@ -78,6 +78,7 @@ def _report(service: Context, caller: Account, test_id: int, query: ReportQuery,
         recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
         record = finals.record_of(test, recording, result, ratings.of_test(connection, test))
         lab, logo = letterhead.current(connection)
+    service.trail.note(caller.name, "viewed report", f"test {test_id}, PDF" if as_pdf else f"test {test_id}")
     title, date = query.title or test.name or "", query.date or str(test.tested_on or "")
     options = ReportOptions(lab=lab, logo=logo, title=title, date=date, appendix=query.appendix)
     return report_response(recording, record, options, record.test_id if as_pdf else None)

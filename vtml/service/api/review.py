@@ -55,6 +55,7 @@ def get_curves(service: Service, caller: Caller, test_id: PathId, query: Annotat
     with service.database.reading() as connection:
         queue.require_ratable(test := blinding.test_to_rate(connection, caller, test_id))
         recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
+    service.trail.note_view(caller.name, test_id)
     prepared = prepared_for(recording, replace(result, phase=finals.phase_of(test, result)), query.start_s, query.end_s)
     assert prepared is not None
     return curves_of(recording, prepared, query.averaging)
@@ -71,7 +72,9 @@ def add_rating(service: Service, caller: Caller, test_id: PathId, rating: NewRat
 def list_ratings(service: Service, caller: Caller, test_id: PathId) -> Items[StoredRating]:
     """Every rating, revision and adjudication, oldest first. A rater must have rated the test."""
     with service.database.reading() as connection:
-        return Items(items=ratings.of_test(connection, blinding.test_with_answers(connection, caller, test_id)))
+        given = ratings.of_test(connection, blinding.test_with_answers(connection, caller, test_id))
+    service.trail.note_view(caller.name, test_id)
+    return Items(items=given)
 
 
 @router.post("/tests/{test_id}/adjudications", status_code=201, openapi_extra=ADMINISTRATORS)
@@ -92,7 +95,9 @@ def dismiss_notice(service: Service, caller: Caller, test_id: PathId) -> None:
 def get_consensus(service: Service, caller: Caller, test_id: PathId) -> Consensus:
     """The final values and who set them, once the test is reviewed. A rater must have rated the test."""
     with service.database.reading() as connection:
-        return blinding.test_with_answers(connection, caller, test_id)
+        test = blinding.test_with_answers(connection, caller, test_id)
+    service.trail.note_view(caller.name, test_id)
+    return test
 
 
 @router.get("/agreement", openapi_extra=RATING_PEOPLE)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sqlalchemy as sa
 from fastapi import Request, Response
 
 from vtml.service.api.access import ALL_PEOPLE, PUBLIC, SESSION_COOKIE, Caller, Service, csrf_token, new_router
 from vtml.service.errors import Forbidden, NotLoggedIn, UnsupportedType
-from vtml.service.shapes import Login, PasswordChange, Session
+from vtml.service.shapes import Account, Login, PasswordChange, Session
 from vtml.service.storage import accounts, credentials, logins
+from vtml.service.storage.space import is_full
 
 router = new_router("sessions")
 
@@ -18,18 +20,28 @@ def log_in(request: Request, response: Response, service: Service, login: Login)
     # Another site cannot make a browser send this type, so it cannot log a visitor in to an account of its own.
     if not request.headers.get("content-type", "").startswith("application/json"):
         raise UnsupportedType("Send the name and password as application/json.")
-    if (account := logins.attempt(service.database, login.name, login.password, _address(request))) is None:
+    try:
+        granted = _start_session(service, login, _address(request))
+    except sa.exc.OperationalError as error:
+        if not is_full(error):
+            raise
+        granted = service.passes.log_in(login.name, login.password, _address(request))
+    if granted is None:
         raise NotLoggedIn("The name or the password is wrong. An administrator can reset your password.")
-    with service.database.writing() as connection:
-        secret = credentials.start_session(connection, account)
+    account, secret = granted
     response.set_cookie(SESSION_COOKIE, secret, httponly=True, samesite="lax", secure=request.url.scheme == "https")
     return Session(account=account, csrf_token=csrf_token(secret))
 
 
 @router.delete("/session", status_code=204, openapi_extra=ALL_PEOPLE)
 def log_out(request: Request, response: Response, service: Service) -> None:
-    with service.database.writing() as connection:
-        credentials.end_session(connection, request.cookies.get(SESSION_COOKIE, ""))
+    try:
+        with service.database.writing() as connection:
+            credentials.end_session(connection, request.cookies.get(SESSION_COOKIE, ""))
+    except sa.exc.OperationalError as error:
+        # The browser must forget the session all the same.
+        if not is_full(error):
+            raise
     response.delete_cookie(SESSION_COOKIE)
 
 
@@ -40,6 +52,13 @@ def change_password(request: Request, service: Service, caller: Caller, change: 
         raise Forbidden("The current password is wrong. Type it again.")
     with service.database.writing() as connection:
         accounts.set_password(connection, caller.name, caller, change.new_password)
+
+
+def _start_session(service: Service, login: Login, address: str) -> tuple[Account, str] | None:
+    if (account := logins.attempt(service.database, login.name, login.password, address)) is None:
+        return None
+    with service.database.writing() as connection:
+        return account, credentials.start_session(connection, account)
 
 
 def _address(request: Request) -> str:

@@ -32,6 +32,7 @@ def get_task_curves(
         if (task := tasks.get(connection, caller, task_id)).purpose != "practice":
             tasks.require_open(task)
         recording, result = tasks.contents(connection, task)
+    service.trail.note_view(caller.name, task.test_id)
     prepared = prepared_for(recording, result, query.start_s, query.end_s)
     assert prepared is not None
     return curves_of(recording, prepared, query.averaging)

@@ -33,7 +33,9 @@ def list_tests(service: Service, caller: Caller, query: Annotated[TestQuery, Que
 def get_test(service: Service, caller: Caller, test_id: PathId) -> StoredTest:
     """The model's answer in short, and the state of review. A rater must have rated the test."""
     with service.database.reading() as connection:
-        return blinding.test_with_answers(connection, caller, test_id)
+        test = blinding.test_with_answers(connection, caller, test_id)
+    service.trail.note_view(caller.name, test_id)
+    return test
 
 
 @router.get("/tests/{test_id}/result", response_model=ResultDocument, openapi_extra=LOGGED_IN)
@@ -41,7 +43,9 @@ def get_result(service: Service, caller: Caller, test_id: PathId) -> JSONRespons
     """The model's whole result, as last scored; `record` has people's marks. A rater must have rated the test."""
     with service.database.reading() as connection:
         test = blinding.test_with_answers(connection, caller, test_id)
-        return JSONResponse(tests.result_of(connection, test).to_dict())
+        result = tests.result_of(connection, test)
+    service.trail.note_view(caller.name, test_id)
+    return JSONResponse(result.to_dict())
 
 
 @router.get("/tests/{test_id}/record", response_model=ResultDocument, openapi_extra=LOGGED_IN)
@@ -50,7 +54,9 @@ def get_record(service: Service, caller: Caller, test_id: PathId) -> JSONRespons
     with service.database.reading() as connection:
         test = blinding.test_with_answers(connection, caller, test_id)
         recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
-        return JSONResponse(finals.record_of(test, recording, result, ratings.of_test(connection, test)).to_dict())
+        record = finals.record_of(test, recording, result, ratings.of_test(connection, test))
+    service.trail.note_view(caller.name, test_id)
+    return JSONResponse(record.to_dict())
 
 
 @router.patch("/tests/{test_id}", openapi_extra=ALL_BUT_RATERS)
@@ -82,16 +88,20 @@ def rescore_tests(service: Service, caller: Caller, query: Annotated[TestQuery, 
 
 
 @router.get("/tests/{test_id}/earlier-results", openapi_extra=ALL_BUT_RATERS)
-def list_earlier_results(service: Service, test_id: PathId) -> Items[EarlierResult]:
+def list_earlier_results(service: Service, caller: Caller, test_id: PathId) -> Items[EarlierResult]:
     """The results that an edit or a new scoring replaced, oldest first."""
     with service.database.reading() as connection:
-        return Items(items=editing.earlier(connection, tests.get(connection, test_id)))
+        earlier = editing.earlier(connection, tests.get(connection, test_id))
+    service.trail.note_view(caller.name, test_id)
+    return Items(items=earlier)
 
 
 @router.get("/tests/{test_id}/earlier-results/{result_id}", response_model=ResultDocument, openapi_extra=ALL_BUT_RATERS)
-def get_earlier_result(service: Service, test_id: PathId, result_id: PathId) -> JSONResponse:
+def get_earlier_result(service: Service, caller: Caller, test_id: PathId, result_id: PathId) -> JSONResponse:
     with service.database.reading() as connection:
-        return JSONResponse(editing.earlier_result(connection, tests.get(connection, test_id), result_id).to_dict())
+        result = editing.earlier_result(connection, tests.get(connection, test_id), result_id)
+    service.trail.note_view(caller.name, test_id)
+    return JSONResponse(result.to_dict())
 
 
 @router.delete("/tests/{test_id}", status_code=204, openapi_extra=ADMINISTRATORS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request
@@ -31,12 +31,13 @@ from vtml.service.api.access import (
 from vtml.service.errors import NotFound
 from vtml.service.pages import history
 from vtml.service.pages.rendering import render
-from vtml.service.shapes import Labels, Paging, StoredRating, TestQuery
+from vtml.service.shapes import AuditQuery, Labels, Paging, StoredRating, TestQuery
 from vtml.service.storage import finals, letterhead, queue, ratings
 from vtml.service.storage import tests as stored_tests
 from vtml.workbench.shapes import draft_of
 
 router = APIRouter(route_class=GuardedRoute, include_in_schema=False)
+_Query = TypeVar("_Query", bound=Paging)
 
 
 @router.get("/login", openapi_extra=PUBLIC)
@@ -51,30 +52,26 @@ def home(caller: Caller) -> RedirectResponse:
 
 @router.get("/tests", openapi_extra=PEOPLE)
 def tests_page(request: Request, service: Service, caller: Caller) -> HTMLResponse:
-    # A form sends its empty fields too.
-    given = {name: value for name, value in request.query_params.items() if value}
-    try:
-        query = TestQuery.model_validate(given)
-    except ValidationError as error:
-        raise RequestValidationError([{**each, "loc": ("query", *each["loc"])} for each in error.errors()]) from None
-    filters = urlencode({name: value for name, value in given.items() if name not in Paging.model_fields})
+    query, filters = _filtered(request, TestQuery)
     return render(request, "tests.html", page=tests.list_tests(service, caller, query), query=query, filters=filters)
 
 
 @router.get("/tests/{test_id}", openapi_extra=PEOPLE)
 def test_page(request: Request, service: Service, caller: Caller, test_id: PathId) -> HTMLResponse:
     answers = _answers(service, caller, test_id)
-    earlier = [] if caller.role == "rater" else tests.list_earlier_results(service, test_id).items
+    earlier = [] if caller.role == "rater" else tests.list_earlier_results(service, caller, test_id).items
     # "last" says that no other test was waiting.
     return render(request, "test.html", earlier=earlier, saved=request.query_params.get("saved"), **answers)
 
 
 @router.get("/subject", openapi_extra=STAFF)
-def subject_page(request: Request, service: Service, who: Annotated[Labels, Query()]) -> HTMLResponse:
+def subject_page(request: Request, service: Service, caller: Caller, who: Annotated[Labels, Query()]) -> HTMLResponse:
     with service.database.reading() as connection:
         visits = history.visits_of(connection, who.subject_id, who.source or None) if who.subject_id else []
     if not visits:
         raise NotFound("No test has this subject. Open a test, and give it one under Edit.")
+    for visit in visits:
+        service.trail.note_view(caller.name, visit.test.id)
     return render(request, "subject.html", who=who, visits=visits, chart=history.chart(visits))
 
 
@@ -127,8 +124,10 @@ def administration_page(request: Request, service: Service) -> HTMLResponse:
 
 
 @router.get("/audit", openapi_extra=ADMINISTRATORS)
-def audit_page(request: Request, service: Service, paging: Annotated[Paging, Query()]) -> HTMLResponse:
-    return render(request, "audit.html", page=administration.list_audit_events(service, paging))
+def audit_page(request: Request, service: Service) -> HTMLResponse:
+    query, filters = _filtered(request, AuditQuery)
+    page = administration.list_audit_events(service, query)
+    return render(request, "audit.html", page=page, query=query, filters=filters)
 
 
 @router.get("/password", openapi_extra=ALL_PEOPLE)
@@ -137,11 +136,23 @@ def password_page(request: Request, service: Service, caller: Caller) -> HTMLRes
     return render(request, "password.html", credit=credit)
 
 
+def _filtered(request: Request, shape: type[_Query]) -> tuple[_Query, str]:
+    """What a filter form asks for, and the same without paging, for links."""
+    # A form sends its empty fields too.
+    given = {name: value for name, value in request.query_params.items() if value}
+    try:
+        query = shape.model_validate(given)
+    except ValidationError as error:
+        raise RequestValidationError([{**each, "loc": ("query", *each["loc"])} for each in error.errors()]) from None
+    return query, urlencode({name: value for name, value in given.items() if name not in Paging.model_fields})
+
+
 def _answers(service: Service, caller: Caller, test_id: int) -> dict[str, Any]:
     with service.database.reading() as connection:
         test = blinding.test_with_answers(connection, caller, test_id)
         result, given = stored_tests.result_of(connection, test), ratings.of_test(connection, test)
         recording = stored_tests.recording_of(connection, test)
+    service.trail.note_view(caller.name, test_id)
     record = finals.record_of(test, recording, result, given)
     if result.peak and is_treadmill(result.peak):
         given = [_with_speed(each, recording, record) for each in given]

@@ -4,49 +4,77 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
+from pydantic_core import from_json
 
-from vtml.ratings import PlacedRating, find_consensus
+from vtml.ratings.rater_model import RaterProfile, fit_raters
 from vtml.recording import THRESHOLDS, Threshold
 from vtml.service.shapes import ModelAgreement, RaterAgreement
 from vtml.service.storage.blanks import left_blank
-from vtml.service.storage.ratings import WITH_RATER
-from vtml.service.storage.tables import earlier_results, ratings, tests
+from vtml.service.storage.tables import accounts, earlier_results, ratings, tests
 
 _Pairs = list[tuple[float, float]]
 
 
+class _Mark(NamedTuple):
+    rater: str
+    level: float | None
+    vo2_l_min: float | None
+
+
 def of_raters(connection: sa.Connection) -> list[RaterAgreement]:
-    placed = [
-        PlacedRating(
-            *(str(row["test_id"]), row["rater"], threshold, row[threshold]["finding"] != "marked"),
-            level=row[threshold]["level"],
-            vo2_l_min=row[threshold]["vo2_l_min"],
-        )
-        for row in connection.execute(WITH_RATER.where(ratings.c.kind == "rating")).mappings()
-        for threshold in THRESHOLDS
-        if row["comment"] != left_blank(threshold)
-    ]
-    panels: dict[tuple[str, Threshold], dict[str, float]] = defaultdict(dict)
-    for each in placed:
-        if each.vo2_l_min is not None:
-            panels[each.test_id, each.threshold][each.rater] = each.vo2_l_min
-    pairs: dict[tuple[str, Threshold], _Pairs] = defaultdict(list)
-    for (_, threshold), panel in panels.items():
+    query = sa.select(ratings.c.test_id, accounts.c.name, ratings.c.comment, *_as_text(ratings, *THRESHOLDS))
+    query = query.join_from(ratings, accounts).where(ratings.c.kind == "rating").order_by(ratings.c.id)
+    rows, found = connection.execute(query).all(), []
+    for position, threshold in enumerate(THRESHOLDS):
+        panels: dict[int, list[_Mark]] = defaultdict(list)
+        blank = left_blank(threshold)
+        for test_id, rater, comment, *answers in rows:
+            if comment != blank:
+                answer = from_json(answers[position])
+                panels[test_id].append(_Mark(rater, answer["level"], answer["vo2_l_min"]))
+        found += _of_threshold(threshold, panels)
+    return sorted(found, key=lambda each: (each.rater, each.threshold))
+
+
+def _of_threshold(threshold: Threshold, panels: dict[int, list[_Mark]]) -> list[RaterAgreement]:
+    pairs: dict[str, _Pairs] = defaultdict(list)
+    for marks in panels.values():
+        panel = {each.rater: each.vo2_l_min for each in marks if each.vo2_l_min is not None}
         for rater, vo2_l_min in panel.items() if len(panel) > 1 else ():
-            pairs[rater, threshold].append((vo2_l_min, (sum(panel.values()) - vo2_l_min) / (len(panel) - 1)))
-    profiles = find_consensus(placed).profiles
+            pairs[rater].append((vo2_l_min, (sum(panel.values()) - vo2_l_min) / (len(panel) - 1)))
     # With fewer, the figure is only what is assumed of any rater.
-    scatter = {key: round(100 * each.sd, 1) for key, each in profiles.items() if each.shared_ratings >= 3}
+    scatter = {rater: round(100 * each.sd, 1) for rater, each in _profiles(panels).items() if each.shared_ratings >= 3}
     return [
         RaterAgreement(
-            rater=key[0], threshold=key[1], rated=rated, scatter_pct_peak=scatter.get(key), **_deviation(pairs[key])
+            rater=rater,
+            threshold=threshold,
+            rated=rated,
+            scatter_pct_peak=scatter.get(rater),
+            **_deviation(pairs[rater]),
         )
-        for key, rated in sorted(Counter((each.rater, each.threshold) for each in placed).items())
+        for rater, rated in Counter(each.rater for marks in panels.values() for each in marks).items()
     ]
+
+
+def _profiles(panels: dict[int, list[_Mark]]) -> dict[str, RaterProfile]:
+    """Those of `find_consensus`, without the cost of a consensus for every test."""
+    items, raters, levels = [], [], []
+    for test_id, marks in panels.items():
+        placed = [(each.rater, each.level) for each in marks if each.level is not None]
+        for rater, level in placed if len(placed) >= len(marks) / 2 else ():
+            items.append(str(test_id))
+            raters.append(rater)
+            levels.append(level)
+    return fit_raters(items, raters, levels).raters
+
+
+def _as_text(table: sa.Table, *names: str) -> list[sa.ColumnElement[str]]:
+    """JSON columns left unparsed, for a parser several times faster than the standard one."""
+    return [sa.type_coerce(table.c[name], sa.Text) for name in names]
 
 
 def of_models(connection: sa.Connection) -> list[ModelAgreement]:
@@ -55,17 +83,17 @@ def of_models(connection: sa.Connection) -> list[ModelAgreement]:
     A test's first result counts, since a later model may have learnt from these very final values.
     """
     first = sa.select(sa.func.min(earlier_results.c.id)).group_by(earlier_results.c.test_id)
-    answers = sa.select(*(earlier_results.c[name] for name in ("test_id", "model_version", *THRESHOLDS)))
-    first_answers = {
-        row["test_id"]: row for row in connection.execute(answers.where(earlier_results.c.id.in_(first))).mappings()
-    }
+    earlier = sa.select(earlier_results.c.test_id, *_as_text(earlier_results, "model_version", *THRESHOLDS))
+    first_answers = {row[0]: row[1:] for row in connection.execute(earlier.where(earlier_results.c.id.in_(first)))}
+    reviewed = sa.select(tests.c.id, *_as_text(tests, "queue_reason", "final", "model_version", *THRESHOLDS))
     pairs: dict[tuple[str, Any, Threshold], _Pairs] = defaultdict(list)
-    for test in connection.execute(tests.select().filter_by(review_state="reviewed")).mappings():
-        answer = first_answers.get(test["id"], test)
-        for threshold in THRESHOLDS:
-            pair = (answer[threshold]["vo2_l_min"], test["final"][threshold]["vo2_l_min"])
+    for test_id, reason, final_text, *latest in connection.execute(reviewed.where(tests.c.review_state == "reviewed")):
+        version, *answers = first_answers.get(test_id, latest)
+        final = from_json(final_text)
+        for threshold, answer in zip(THRESHOLDS, answers, strict=True):
+            pair = (from_json(answer)["vo2_l_min"], final[threshold]["vo2_l_min"])
             if None not in pair:
-                pairs[answer["model_version"], test["queue_reason"], threshold].append(pair)
+                pairs[version, reason, threshold].append(pair)
     return [
         ModelAgreement(model_version=version, queue_reason=reason, threshold=threshold, **_deviation(found))
         for (version, reason, threshold), found in sorted(pairs.items())

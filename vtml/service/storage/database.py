@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import logging
+import math
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -14,17 +17,22 @@ from alembic.script import ScriptDirectory
 
 from vtml.errors import OptionError
 from vtml.service.deployment import Deployment
+from vtml.service.storage.space import is_full
 
 SQLITE_FILE = "vtml.db"
 VERSION_TABLE = "vtml_schema_version"
 _LOCK_WAIT_S = 30
 _WRITE_LOCK = int.from_bytes(b"vtml")
+_REPORT_EVERY_S = 60
+_log = logging.getLogger(__name__)
 
 
 class Database:
     """Writers take turns on both databases, so a rule that is checked in a transaction still holds at its end."""
 
-    def __init__(self, deployment: Deployment) -> None:
+    def __init__(self, deployment: Deployment, *, alone: bool = False) -> None:
+        """`alone` locks others out of SQLite, which then needs no room on the disk to open."""
+        self._reported_s = -math.inf
         deployment.data_folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         url = _url_of(deployment)
         self.is_sqlite = url.drivername == "sqlite"
@@ -36,6 +44,8 @@ class Database:
             hide_parameters=True,
         )
         if self.is_sqlite:
+            if alone:
+                sa.event.listen(self.engine, "connect", _lock_others_out)
             sa.event.listen(self.engine, "connect", _configure_sqlite)
         try:
             if self.is_sqlite and not Path(str(url.database)).exists():
@@ -43,7 +53,8 @@ class Database:
             self.engine.connect().close()
         except sa.exc.DBAPIError as error:
             cause = str(error.orig).strip().splitlines()[0]
-            raise OptionError(f"Cannot open the database {url}: {cause}. Check --data and --database.") from error
+            remedy = "Free some space on its disk" if is_full(error) else "Check --data and --database"
+            raise OptionError(f"Cannot open the database {url}: {cause}. {remedy}.") from error
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -56,10 +67,20 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         """All or nothing, and on disk by the time the block ends."""
-        with self.engine.begin() as connection:
-            lock = "BEGIN IMMEDIATE" if self.is_sqlite else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
-            connection.exec_driver_sql(lock)
-            yield connection
+        try:
+            with self.engine.begin() as connection:
+                lock = "BEGIN IMMEDIATE" if self.is_sqlite else f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
+                connection.exec_driver_sql(lock)
+                yield connection
+        except sa.exc.OperationalError as error:
+            if is_full(error):
+                self.report_full(str(error.orig).partition("\n")[0])
+            raise
+
+    def report_full(self, cause: str) -> None:
+        if time.monotonic() - self._reported_s >= _REPORT_EVERY_S:
+            self._reported_s = time.monotonic()
+            _log.error("The service's disk is full or failing (%s). Free some space, or nothing can be saved.", cause)
 
     def erase_deleted(self) -> None:
         """SQLite's log still holds deleted rows until it is emptied."""
@@ -107,6 +128,10 @@ def _url_of(deployment: Deployment) -> sa.URL:
     if url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
         return url
     raise OptionError("--database is not a usable URL. Write postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE.")
+
+
+def _lock_others_out(connection: Any, _: object) -> None:
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")
 
 
 def _configure_sqlite(connection: Any, _: object) -> None:

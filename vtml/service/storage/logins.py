@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import timedelta
+
+import sqlalchemy as sa
 
 from vtml.service.errors import Throttled
 from vtml.service.shapes import Account
 from vtml.service.storage import accounts, audit
 from vtml.service.storage.credentials import digest
 from vtml.service.storage.database import Database
-from vtml.service.storage.paging import count
 from vtml.service.storage.tables import login_attempts, now
 
 WINDOW_MIN = 10
@@ -24,11 +26,7 @@ def attempt(database: Database, name: str, password: str, address: str) -> Accou
     same_name, same_address = login_attempts.c.name_digest == digest(name), login_attempts.c.address == address
     with database.writing() as connection:
         connection.execute(login_attempts.delete().where(login_attempts.c.at < now() - timedelta(minutes=WINDOW_MIN)))
-        if (
-            count(connection, login_attempts, same_name, same_address) >= _FAILURES_PER_NAME_AND_ADDRESS
-            or count(connection, login_attempts, same_name | same_address) >= _FAILURES_PER_NAME_OR_ADDRESS
-        ):
-            raise Throttled(f"Too many wrong passwords. Wait {WINDOW_MIN} minutes, then try again.")
+        require_unthrottled(connection, name, address)
         # Counted before it is checked, so that guesses sent side by side are throttled too.
         connection.execute(login_attempts.insert().values(name_digest=digest(name), address=address))
     with database.reading() as connection:
@@ -39,3 +37,18 @@ def attempt(database: Database, name: str, password: str, address: str) -> Accou
         elif accounts.named(connection, name):
             audit.record(connection, name, "failed to log in")
     return account
+
+
+def require_unthrottled(
+    connection: sa.Connection, name: str, address: str, unstored: Sequence[tuple[str, str]] = ()
+) -> None:
+    """`unstored` has the name's digest and the address of failures that the database could not take."""
+    recent = login_attempts.c.at >= now() - timedelta(minutes=WINDOW_MIN)
+    stored = connection.execute(sa.select(login_attempts.c.name_digest, login_attempts.c.address).where(recent))
+    name_digest = digest(name)
+    matches = [(each[0] == name_digest, each[1] == address) for each in (*stored, *unstored)]
+    if (
+        sum(map(all, matches)) >= _FAILURES_PER_NAME_AND_ADDRESS
+        or sum(map(any, matches)) >= _FAILURES_PER_NAME_OR_ADDRESS
+    ):
+        raise Throttled(f"Too many wrong passwords. Wait {WINDOW_MIN} minutes, then try again.")
