@@ -81,7 +81,7 @@ def test_a_login_allows_reading_only_and_is_still_throttled(lab, capsys, monkeyp
 BACK_UP_ELSEWHERE = """
 import resource, sys
 from vtml.cli import main
-from vtml.service import maintenance
+from vtml.service.operations import maintenance
 
 usual, write = resource.getrlimit(resource.RLIMIT_FSIZE), maintenance._write_whole
 

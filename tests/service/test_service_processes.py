@@ -16,7 +16,7 @@ from service.harness import Lab, export, flagged, log_in, marks, on_both_databas
 import vtml
 from vtml.cli import main
 from vtml.learning import Registry
-from vtml.service import retraining
+from vtml.service.operations import retraining
 from vtml.service.storage import tables, trainings
 
 

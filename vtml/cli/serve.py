@@ -55,7 +55,7 @@ def _serve(arguments: Arguments) -> int:
 
 
 def _back_up(arguments: Arguments) -> int:
-    from vtml.service.maintenance import back_up
+    from vtml.service.operations.maintenance import back_up
 
     back_up(_deployment(arguments), arguments.file)
     print(f"Wrote {arguments.file}. It holds health data and is not encrypted.")
@@ -63,7 +63,7 @@ def _back_up(arguments: Arguments) -> int:
 
 
 def _restore(arguments: Arguments) -> int:
-    from vtml.service.maintenance import restore
+    from vtml.service.operations.maintenance import restore
 
     restore(_deployment(arguments), arguments.file)
     print(f"Restored {arguments.file}. Passwords and tokens are as they were when it was made.")
@@ -71,7 +71,7 @@ def _restore(arguments: Arguments) -> int:
 
 
 def _reset_password(arguments: Arguments) -> int:
-    from vtml.service.maintenance import reset_password
+    from vtml.service.operations.maintenance import reset_password
 
     print(f"The new password of {arguments.account} is {reset_password(_deployment(arguments), arguments.account)}")
     return 0

@@ -29,11 +29,11 @@ from vtml.service.api import (
     tests,
 )
 from vtml.service.api.access import SECURITY_SCHEMES
+from vtml.service.api.context import Context
 from vtml.service.api.failures import handle_failures
-from vtml.service.context import Context
 from vtml.service.deployment import Deployment
-from vtml.service.lifeline import end_with_parent
-from vtml.service.metrics import Metrics
+from vtml.service.operations.lifeline import end_with_parent
+from vtml.service.operations.metrics import Metrics
 from vtml.service.pages import crowd as crowd_pages
 from vtml.service.pages import imports as import_pages
 from vtml.service.pages import profiles as profile_pages

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from vtml.errors import OptionError
 from vtml.service.deployment import Deployment
-from vtml.service.metrics import SHARED_FOLDER_VARIABLE
+from vtml.service.operations.metrics import SHARED_FOLDER_VARIABLE
 from vtml.service.shapes import AccountWithPassword, NewAccount
 from vtml.service.storage import accounts, audit, passes, trainings
 from vtml.service.storage.completion import complete_old_tests

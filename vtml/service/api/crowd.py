@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from fastapi import Request
 
-from vtml.service import crowd_shapes as shapes
 from vtml.service.api.access import ADMINISTRATORS, CREDITED_PEOPLE, PUBLIC, Caller, PathId, Service, new_router
+from vtml.service.bodies import crowd as shapes
 from vtml.service.shapes import Account, Items
 from vtml.service.storage import accounts, assignments, invitations, progress
 

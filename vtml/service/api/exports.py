@@ -8,13 +8,13 @@ from typing import Annotated, Literal
 from fastapi import Query
 from fastapi.responses import Response, StreamingResponse
 
-from vtml.service import exports, publishing, rating_tables
 from vtml.service.api.access import ADMINISTRATORS, ALL_BUT_RATERS, MODEL_KEEPERS, Caller, Service, new_router
 from vtml.service.api.downloads import ZIP, answers_with, attachment, zip_download
-from vtml.service.crowd_shapes import Publication
+from vtml.service.bodies.crowd import Publication
 from vtml.service.shapes import AuditFilter, TestFilter
 from vtml.service.storage import backup
 from vtml.service.storage.tables import now
+from vtml.service.transfer import exports, publishing, rating_tables
 
 router = new_router("exports")
 

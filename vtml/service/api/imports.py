@@ -16,13 +16,11 @@ from vtml.ratings.sheets.joining import exports_in
 from vtml.ratings.sheets.timing import Votes
 from vtml.readers import read_each
 from vtml.selector.model import Model
-from vtml.service import importing
 from vtml.service.api.access import ADMINISTRATORS, Caller, Service, new_router
+from vtml.service.api.context import Context
 from vtml.service.api.profiles import with_profiles
 from vtml.service.api.uploads import File, ReadingQuery, files_by_field
-from vtml.service.context import Context
-from vtml.service.errors import Refusal
-from vtml.service.import_shapes import (
+from vtml.service.bodies.imports import (
     MAX_VOTES,
     Batch,
     ClockVotes,
@@ -31,8 +29,10 @@ from vtml.service.import_shapes import (
     ImportReport,
     SheetImportOptions,
 )
+from vtml.service.errors import Refusal
 from vtml.service.shapes import StoredModel
 from vtml.service.storage import audit, models
+from vtml.service.transfer import importing
 
 router = new_router("imports")
 _FILE = {"type": "string", "format": "binary"}

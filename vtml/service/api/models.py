@@ -6,10 +6,10 @@ from typing import Annotated
 
 from fastapi import Path, Query, Response
 
-from vtml.service import retraining
 from vtml.service.api.access import ADMINISTRATORS, MODEL_KEEPERS, Caller, PathId, Service, new_router
 from vtml.service.api.downloads import answers_with, attachment
 from vtml.service.errors import Refusal
+from vtml.service.operations import retraining
 from vtml.service.shapes import Items, Models, NewTraining, Training
 from vtml.service.storage import models, trainings
 

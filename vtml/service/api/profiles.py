@@ -11,10 +11,10 @@ from vtml.readers import Profile, ReadOptions, explain, make_profile
 from vtml.readers.options import WITH_COLUMNS, short_name
 from vtml.readers.words.vocabulary import QUANTITIES
 from vtml.service.api.access import ALL_BUT_RATERS, STAFF, Caller, PathId, Service, new_router
+from vtml.service.api.context import Context
 from vtml.service.api.downloads import attachment
 from vtml.service.api.uploads import ReadingQuery, files_by_field
-from vtml.service.context import Context
-from vtml.service.profile_shapes import ChannelChoice, Preview, StoredProfile
+from vtml.service.bodies.profiles import ChannelChoice, Preview, StoredProfile
 from vtml.service.shapes import Items, Label
 from vtml.service.storage import profiles
 from vtml.workbench.shapes import Input

@@ -10,8 +10,8 @@ from fastapi.concurrency import run_in_threadpool
 from vtml.report.options import ReportOptions, as_logo
 from vtml.service.api import blinding
 from vtml.service.api.access import ADMINISTRATORS, LOGGED_IN, Caller, PathId, Service, new_router
+from vtml.service.api.context import Context
 from vtml.service.api.downloads import answers_with
-from vtml.service.context import Context
 from vtml.service.errors import NotFound
 from vtml.service.shapes import Account, Letterhead
 from vtml.service.storage import finals, letterhead, ratings, tests

@@ -17,10 +17,10 @@ from vtml.readers.profiles import is_profiled
 from vtml.recording import LOAD_CHANNELS, Recording
 from vtml.report.wording import printable
 from vtml.service.api.access import ALL_BUT_RATERS, Caller, Service, new_router
+from vtml.service.api.context import Context
 from vtml.service.api.failures import explain
 from vtml.service.api.profiles import with_profiles
 from vtml.service.api.uploads import File, ReadingQuery, described_body, received
-from vtml.service.context import Context
 from vtml.service.errors import Refusal
 from vtml.service.shapes import (
     Account,

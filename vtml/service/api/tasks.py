@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Query
 
 from vtml.service.api.access import OUTSIDE_RATERS, Caller, PathId, Service, new_router
-from vtml.service.crowd_shapes import Feedback, NextTask, Task
+from vtml.service.bodies.crowd import Feedback, NextTask, Task
 from vtml.service.storage import tasks
 from vtml.verdict import prepared_for
 from vtml.workbench.curves import curves_of

@@ -8,8 +8,8 @@ from fastapi.responses import HTMLResponse
 from vtml.service.api import crowd, review
 from vtml.service.api.access import ADMINISTRATORS, OUTSIDE_RATERS, PUBLIC, Caller, GuardedRoute, PathId, Service
 from vtml.service.pages.rendering import render
-from vtml.service.publishing import LICENCES
 from vtml.service.storage import tasks
+from vtml.service.transfer.publishing import LICENCES
 
 router = APIRouter(route_class=GuardedRoute, include_in_schema=False)
 

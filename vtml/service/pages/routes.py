@@ -14,7 +14,6 @@ from vtml.errors import MarkError
 from vtml.recording import Recording
 from vtml.report.wording import is_treadmill
 from vtml.result import Result
-from vtml.service import marks
 from vtml.service.api import administration, blinding, crowd, models, review, tests
 from vtml.service.api.access import (
     ADMINISTRATORS,
@@ -32,7 +31,7 @@ from vtml.service.errors import NotFound
 from vtml.service.pages import history
 from vtml.service.pages.rendering import render
 from vtml.service.shapes import AuditQuery, Labels, Paging, StoredRating, TestQuery
-from vtml.service.storage import finals, letterhead, queue, ratings
+from vtml.service.storage import finals, letterhead, marks, queue, ratings
 from vtml.service.storage import tests as stored_tests
 from vtml.workbench.shapes import draft_of
 

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from vtml.ratings.rater_model import Measured, measure_rater, repeatability
 from vtml.recording import THRESHOLDS, Threshold
-from vtml.service.crowd_shapes import Accuracy
+from vtml.service.bodies.crowd import Accuracy
 from vtml.service.storage.tables import accounts, ratings, reference_tests, tasks
 
 ByRater = dict[tuple[str, Threshold], Measured]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import sqlalchemy as sa
 
-from vtml.service.crowd_shapes import BulkOutcome, LeftOut, NewAssignments, Selection
+from vtml.service.bodies.crowd import BulkOutcome, LeftOut, NewAssignments, Selection
 from vtml.service.errors import NotFound, Refusal
 from vtml.service.shapes import Account, StoredTest
 from vtml.service.storage import accounts, audit, queue, tables, tests

@@ -10,7 +10,7 @@ from datetime import timedelta
 
 import sqlalchemy as sa
 
-from vtml.service.crowd_shapes import Purpose
+from vtml.service.bodies.crowd import Purpose
 from vtml.service.shapes import Study
 from vtml.service.storage import queue
 from vtml.service.storage.paging import count

@@ -11,9 +11,8 @@ from vtml.prepare import Phase
 from vtml.ratings.rater_model import Measured
 from vtml.recording import THRESHOLDS, Recording
 from vtml.result import Result
-from vtml.service import marks
 from vtml.service.shapes import Final, StoredRating, StoredTest, Study
-from vtml.service.storage import accuracy, audit, tests
+from vtml.service.storage import accuracy, audit, marks, tests
 
 
 def record_of(test: StoredTest, recording: Recording, result: Result, given: Sequence[StoredRating] = ()) -> Result:

@@ -13,9 +13,8 @@ from vtml.errors import MarkError
 from vtml.readers.cells import words_of
 from vtml.recording import THRESHOLDS, Recording, Threshold
 from vtml.result import Result
-from vtml.service import marks
 from vtml.service.shapes import Account, StoredRating, StoredTest
-from vtml.service.storage import accounts, audit, finals, ratings, study, tables, tests
+from vtml.service.storage import accounts, audit, finals, marks, ratings, study, tables, tests
 from vtml.service.storage.blanks import left_blank, was_given
 from vtml.verdict import DEFAULT_NAME, Verdict, apply_verdict
 

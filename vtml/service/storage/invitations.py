@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import sqlalchemy as sa
 
-from vtml.service.crowd_shapes import Invitation, InvitationWithLink, Joining, NewInvitation
+from vtml.service.bodies.crowd import Invitation, InvitationWithLink, Joining, NewInvitation
 from vtml.service.errors import NotFound
 from vtml.service.shapes import Account, NewAccount
 from vtml.service.storage import accounts, audit

@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from vtml.readers import Profile, ReadOptions
 from vtml.readers.profiles import as_flags
+from vtml.service.bodies.profiles import StoredProfile
 from vtml.service.errors import Conflict, NotFound
-from vtml.service.profile_shapes import StoredProfile
 from vtml.service.storage import audit
 from vtml.service.storage.tables import now, profiles
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sqlalchemy as sa
 
-from vtml.service.crowd_shapes import RaterProgress
+from vtml.service.bodies.crowd import RaterProgress
 from vtml.service.storage import accuracy
 from vtml.service.storage.tables import accounts, assignments, ratings, tasks
 

@@ -11,9 +11,8 @@ import sqlalchemy as sa
 from vtml.prepare import PrepareOptions
 from vtml.ratings import RatedTest
 from vtml.recording import THRESHOLDS
-from vtml.service import marks
 from vtml.service.shapes import Account, StoredRating, StoredTest, Study
-from vtml.service.storage import accuracy, audit, blanks, finals, study, tables, tests
+from vtml.service.storage import accuracy, audit, blanks, finals, marks, study, tables, tests
 from vtml.service.storage.packing import public_id
 from vtml.service.storage.queue import require_ratable
 from vtml.service.storage.tables import accounts, ratings

@@ -10,11 +10,10 @@ from pydantic import BaseModel
 
 from vtml.recording import THRESHOLDS, Recording
 from vtml.result import Result
-from vtml.service import marks
-from vtml.service.crowd_shapes import Feedback, NextTask, Purpose, Task, ThresholdFeedback
+from vtml.service.bodies.crowd import Feedback, NextTask, Purpose, Task, ThresholdFeedback
 from vtml.service.errors import Conflict, NotFound
 from vtml.service.shapes import Account, PlacedMark
-from vtml.service.storage import audit, dealing, finals, ratings, study, tables, tests
+from vtml.service.storage import audit, dealing, finals, marks, ratings, study, tables, tests
 from vtml.service.storage.paging import count
 from vtml.service.storage.tables import assignments, now, tasks
 from vtml.verdict import DEFAULT_NAME, apply_verdict

@@ -17,7 +17,7 @@ import sqlalchemy as sa
 
 from vtml.errors import VtmlError
 from vtml.service.deployment import Deployment
-from vtml.service.lifeline import end_with_parent
+from vtml.service.operations.lifeline import end_with_parent
 from vtml.service.shapes import Comparison
 from vtml.service.storage import models, ratings, study, trainings
 from vtml.service.storage.database import Database

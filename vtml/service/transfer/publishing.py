@@ -16,7 +16,7 @@ import sqlalchemy as sa
 from vtml.ratings import RatedTest
 from vtml.ratings.dataset import dataset_files, fingerprint, table_text
 from vtml.recording import THRESHOLDS, Person
-from vtml.service.crowd_shapes import Licence, Publication
+from vtml.service.bodies.crowd import Licence, Publication
 from vtml.service.errors import Conflict
 from vtml.service.storage import accuracy, finals, ratings, tables, tests
 from vtml.service.storage.database import Database

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from vtml.service.deployment import Deployment
-from vtml.service.metrics import Metrics
+from vtml.service.operations.metrics import Metrics
 from vtml.service.storage.database import Database
 from vtml.service.storage.models import Champion
 from vtml.service.storage.passes import Passes

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from vtml.ratings.dataset import table_text
 from vtml.recording import THRESHOLDS
-from vtml.service.crowd_shapes import Accuracy
+from vtml.service.bodies.crowd import Accuracy
 from vtml.service.shapes import ModelAgreement, RaterAgreement
 from vtml.service.storage import accuracy, agreement
 from vtml.service.storage.database import Database

@@ -14,8 +14,8 @@ from vtml.ratings.archive import load_zipped
 from vtml.ratings.sheets.people import pseudonym
 from vtml.recording import THRESHOLDS, Recording, Threshold
 from vtml.result import Result
-from vtml.service.context import Context
-from vtml.service.import_shapes import ImportedTest, ImportOptions, ImportReport
+from vtml.service.api.context import Context
+from vtml.service.bodies.imports import ImportedTest, ImportOptions, ImportReport
 from vtml.service.shapes import Account, TestChange
 from vtml.service.storage import editing, imports, study, tests
 from vtml.service.storage.packing import de_identified

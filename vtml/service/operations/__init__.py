@@ -1,0 +1,1 @@
+"""What keeps the service running: its processes, metrics and maintenance."""
