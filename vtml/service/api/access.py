@@ -11,7 +11,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 from starlette.types import Message
 
-from vtml.service.context import Context
+from vtml.service.api.context import Context
 from vtml.service.errors import Forbidden, NotLoggedIn, TooLarge
 from vtml.service.shapes import MAX_ID, Account, Role
 from vtml.service.storage import credentials
@@ -88,6 +88,10 @@ def _caller(context: Context, request: Request) -> Account:
     has_token, session = scheme.lower() == "bearer", request.cookies.get(SESSION_COOKIE, "")
     with context.database.reading() as connection:
         account = credentials.owner(connection, *(("token", token.strip()) if has_token else ("session", session)))
+        if account is None and not has_token:
+            account = context.passes.owner(connection, session)
+            if account is not None and request.method != "GET" and request.url.path != "/v1/session":
+                raise Forbidden("You logged in while the disk was full, and can only read. Log out and in again.")
     if account is None:
         cause = "The token is unknown or revoked" if has_token else "You are not logged in"
         raise NotLoggedIn(f"{cause}. Log in, or send a valid token as 'Authorization: Bearer TOKEN'.")

@@ -10,8 +10,8 @@ from fastapi.concurrency import run_in_threadpool
 from vtml.report.options import ReportOptions, as_logo
 from vtml.service.api import blinding
 from vtml.service.api.access import ADMINISTRATORS, LOGGED_IN, Caller, PathId, Service, new_router
+from vtml.service.api.context import Context
 from vtml.service.api.downloads import answers_with
-from vtml.service.context import Context
 from vtml.service.errors import NotFound
 from vtml.service.shapes import Account, Letterhead
 from vtml.service.storage import finals, letterhead, ratings, tests
@@ -78,6 +78,7 @@ def _report(service: Context, caller: Account, test_id: int, query: ReportQuery,
         recording, result = tests.recording_of(connection, test), tests.result_of(connection, test)
         record = finals.record_of(test, recording, result, ratings.of_test(connection, test))
         lab, logo = letterhead.current(connection)
+    service.trail.note(caller.name, "viewed report", f"test {test_id}, PDF" if as_pdf else f"test {test_id}")
     title, date = query.title or test.name or "", query.date or str(test.tested_on or "")
     options = ReportOptions(lab=lab, logo=logo, title=title, date=date, appendix=query.appendix)
     return report_response(recording, record, options, record.test_id if as_pdf else None)
