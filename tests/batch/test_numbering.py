@@ -24,7 +24,7 @@ def exports(cli):
 
 
 def key():
-    return {row["test_id"]: row["name"] for row in csv.DictReader(Path("key.csv").read_text().splitlines())}
+    return {row["test_id"]: row["name"] for row in csv.DictReader(Path("key.csv").read_text("utf-8-sig").splitlines())}
 
 
 def assert_nameless(folder):

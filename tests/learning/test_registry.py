@@ -5,12 +5,13 @@ import json
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
 import tomllib
 import zipfile
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -178,7 +179,9 @@ def test_mlflow_serves_the_champion(registry, runs, series, tmp_path):
         assert httpx.post(f"{url}/invocations", json={"dataframe_records": [{"time_s": 1}]}).status_code == 400
 
 
-def test_a_tracking_server_holds_models_that_load(original, runs, pyfunc, tmp_path):
+def test_a_tracking_server_holds_models_that_load(original, runs, pyfunc, tmp_path, monkeypatch):
+    # As when output is redirected on Windows.
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
     store = f"sqlite:///{shutil.copy(original / 'mlflow.db', tmp_path)}"
     arguments = ("server", "--backend-store-uri", store, "--artifacts-destination", str(tmp_path / "served"))
     with mlflow_serving(*arguments, folder=tmp_path, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false") as url:
@@ -191,6 +194,29 @@ def test_a_tracking_server_holds_models_that_load(original, runs, pyfunc, tmp_pa
         assert registry.roll_back() == 1
         assert registry.load().version == runs[0].model.version
         assert registry.record(runs[1]) == 4
+
+
+@pytest.mark.parametrize("lacks_a_table", [False, True])
+def test_a_store_of_a_newer_mlflow_is_named_as_such(original, tmp_path, lacks_a_table):
+    with closing(sqlite3.connect(shutil.copy(original / "mlflow.db", tmp_path))) as store, store:
+        store.execute("UPDATE alembic_version SET version_num = 'f00df00df00d'")
+        if lacks_a_table:
+            store.execute("DROP TABLE input_tags")
+    with pytest.raises(RegistryError, match=r"written by a newer MLflow.*--upgrade mlflow"):
+        Registry(tmp_path).models()
+
+
+def test_a_store_of_an_older_mlflow_gets_the_command_that_upgrades_it(original, tmp_path):
+    with closing(sqlite3.connect(shutil.copy(original / "mlflow.db", tmp_path))) as store, store:
+        store.execute("UPDATE alembic_version SET version_num = '451aebb31d03'")
+    with pytest.raises(RegistryError, match=r"written by an older MLflow.*mlflow db upgrade \"sqlite:///"):
+        Registry(tmp_path).models()
+
+
+def test_a_folder_may_have_any_name(original, runs, pyfunc, tmp_path):
+    registry = Registry(shutil.copytree(original, tmp_path / "Łódź (R&D) #2 100%25 [alt]" / "runs"))
+    assert registry.load(2).version == runs[1].model.version
+    assert version_of(pyfunc(registry, "models:/vtml/2")) == runs[1].model.version
 
 
 def test_a_renamed_folder_keeps_working(original, runs, pyfunc, tmp_path):

@@ -1,6 +1,9 @@
+import codecs
 import csv
+import html
 import io
 import json
+import re
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -116,6 +119,17 @@ def test_users_text_stays_text_in_pages_and_spreadsheets(lab):
     assert (vt1["test_id"], vt1["final_time_s"], vt1["final_set_by"]) == ("test-1", "500.0", "admin")
     assert vt1["comments"] == f"'{hostile} (admin)"
     assert (vt2["final_finding"], vt2["final_time_s"]) == ("not_reached", "")
+
+
+@pytest.mark.parametrize(("page", "tables"), [("/tests", 1), ("/audit", 1), ("/agreement", 2), ("/crowd", 2)])
+def test_the_pages_download_for_excel_and_programs_get_plain_utf8(lab, page, tables):
+    lab.admin.upload(simulated(1).recording, "Müller.csv", keep_names=True)
+    links = re.findall(r'href="(/v1/exports/[^"]*)"', lab.admin.request("GET", page).text)
+    assert len(links) == tables
+    for link in map(html.unescape, links):
+        for_excel, plain = (lab.admin.request("GET", url).content for url in (link, link.replace("excel=true", "")))
+        assert for_excel.splitlines()[0] == codecs.BOM_UTF8 + plain.splitlines()[0]
+        assert plain[:1].isalpha()
 
 
 def test_a_database_that_stays_locked_is_reported_and_scoring_goes_on(lab, deployment, database):

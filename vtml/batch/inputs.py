@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -14,20 +15,9 @@ STANDARD_INPUT = "-"
 # Inside a folder these are passed over. Named on their own, they are tried like any file.
 _NOT_EXPORTS = frozenset(
     (
-        ".md",
-        ".pdf",
-        ".png",
-        ".jpg",
-        ".jpeg",
-        ".svg",
-        ".html",
-        ".doc",
-        ".docx",
-        ".pptx",
-        ".onnx",
-        ".progress",
-        ".py",
-        ".r",
+        *(".md", ".pdf", ".html", ".doc", ".docx", ".pptx"),
+        *(".png", ".jpg", ".jpeg", ".svg"),
+        *(".onnx", ".progress", ".py", ".r", ".lnk", ".url"),
     )
 )
 _SYSTEM_FILES = frozenset(("thumbs.db", "desktop.ini"))
@@ -56,13 +46,16 @@ class UniqueNames:
 
 
 def find_inputs(paths: Sequence[str], leave_out: Collection[Path] = ()) -> list[Input]:
-    """Expand folders, in sorted order. Where stems collide, the folder's name and then a number tell them apart."""
+    """Expand patterns and folders, in sorted order.
+
+    Where stems collide, the folder's name and then a number tell them apart.
+    """
     own_files = {os.path.realpath(path) for path in leave_out}
     files: list[str] = []
     for path in paths:
-        found = list(_walk(path, own_files)) if Path(path).is_dir() else [path]
+        found = list(_files_of(path, own_files))
         if not found:
-            raise OptionError(f"The folder {path} holds no exports. Give a file, or a folder with some.")
+            raise OptionError(f"{path} holds no exports. Give a file, or a folder with some.")
         files += found
     stems = ["stdin" if file == STANDARD_INPUT else _valid(Path(file).stem) for file in files]
     counts = Counter(stems)
@@ -73,16 +66,39 @@ def find_inputs(paths: Sequence[str], leave_out: Collection[Path] = ()) -> list[
     ]
 
 
+def expand_pattern(path: str) -> list[str]:
+    """Do what Windows' shells leave undone: ~, * and ?. A path that exists, or matches nothing, stays as it is."""
+    if path == STANDARD_INPUT or os.path.lexists(path):
+        return [path]
+    # Brackets are common in the names of folders, and are no wildcards on Windows.
+    pattern = os.path.expanduser(path).replace("[", "[[]")  # noqa: PTH111
+    return sorted(glob.glob(pattern)) or [path]  # noqa: PTH207
+
+
+def _files_of(path: str, own_files: set[str]) -> Iterator[str]:
+    for match in expand_pattern(path):
+        if match != path and os.path.realpath(match) in own_files:
+            continue
+        if Path(match).is_dir():
+            yield from _walk(match, own_files)
+        elif match == path or _may_be_export(Path(match)):
+            yield match
+
+
+def _may_be_export(path: Path) -> bool:
+    is_hidden = path.name.startswith((".", "~$")) or path.name.lower() in _SYSTEM_FILES
+    return not (is_hidden or path.suffix.lower() in _NOT_EXPORTS or path.is_fifo())
+
+
 def _walk(root: str, own_files: set[str]) -> Iterator[str]:
     unlistable: list[OSError] = []
     for folder, subfolders, names in os.walk(root, onerror=unlistable.append):
         real = Path(os.path.realpath(folder))
         subfolders[:] = sorted(name for name in subfolders if name[0] != "." and str(real / name) not in own_files)
-        passed_over = _SYSTEM_FILES | (_DATASET_FILES if {"tests.csv", "ratings.csv"} <= set(names) else set())
+        passed_over = _DATASET_FILES if {"tests.csv", "ratings.csv"} <= set(names) else ()
         for name in sorted(names):
             path = Path(folder, name)
-            hidden = name.startswith((".", "~$")) or name.lower() in passed_over
-            if not (hidden or path.suffix.lower() in _NOT_EXPORTS or str(real / name) in own_files or path.is_fifo()):
+            if _may_be_export(path) and name.lower() not in passed_over and str(real / name) not in own_files:
                 yield str(path)
     # Each becomes an error row, rather than going missing without a word.
     yield from (error.filename for error in unlistable)

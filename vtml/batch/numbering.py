@@ -16,7 +16,7 @@ from filelock import FileLock
 from vtml.batch.inputs import STANDARD_INPUT, Input
 from vtml.errors import OptionError, ReadError
 from vtml.readers import MAX_FILE_BYTES, ReadOptions, read_each
-from vtml.readers.series_csv import csv_text
+from vtml.readers.series_csv import EXCEL_MARK, csv_text
 from vtml.recording import Recording
 
 _COLUMNS = ["test_id", "name", "file", "picked", "sha256"]
@@ -93,7 +93,7 @@ class Key:
         with open(self.path, "a+b", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
             file.seek(max(file.tell() - 1, 0))
             end = file.read(1)
-            lead = "" if end == b"\n" else "\n" if end else csv_text([_COLUMNS])
+            lead = "" if end == b"\n" else "\n" if end else EXCEL_MARK + csv_text([_COLUMNS])
             file.write((lead + csv_text(rows)).encode(errors="replace"))
             file.flush()
             os.fsync(file.fileno())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -16,13 +15,16 @@ from vtml.batch.journal import Journal, Summary, summarise
 from vtml.batch.numbering import Key
 from vtml.batch.work import Job, Scored, work_item
 from vtml.errors import OptionError
-from vtml.files import write_atomically
+from vtml.files import portable_stem, write_atomically
 from vtml.parallel import Workers
 from vtml.readers import read_each
+from vtml.readers.series_csv import EXCEL_MARK
 from vtml.recording import Recording
 from vtml.report.tables import FORMATS, csv_format
 
 _FILES_PER_TASK = 32
+# Room for what tells two tests of one name apart, such as "-12".
+_REPEAT_CHARS = 5
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Destination:
     resume: bool = False
     report: Path | None = None
     key: Key | None = None
+    for_excel: bool = False
 
 
 def run_batch(
@@ -53,6 +56,8 @@ def run_batch(
         journal, stream = None, sys.stdout.buffer
         if out is not None:
             out.parent.mkdir(parents=True, exist_ok=True)
+            # Excel locks a file that it shows. Better to learn that before anything is changed.
+            stream = stack.enter_context(out.open("ab"))
             journal = Journal(out, job.settings(destination.format_name) + (key.identity if key else ""))
             if destination.resume:
                 inputs = _unfinished(inputs, journal, ledger, key)
@@ -60,7 +65,6 @@ def run_batch(
                     layout = csv_format(_columns_of(out))
             else:
                 journal.start()
-            stream = stack.enter_context(out.open("ab"))
             stream.truncate(journal.output_bytes)
             stream.seek(journal.output_bytes)
         items = (work_item(file, workers.scheduler is not None) for file in inputs)
@@ -71,7 +75,7 @@ def run_batch(
             if key:
                 key.add_tests(file, [scored.label for scored in tests])
             for scored in tests:
-                lead = layout.between if ledger.tests else layout.opening
+                lead = layout.between if ledger.tests else EXCEL_MARK * destination.for_excel + layout.opening
                 scored = ledger.named(scored)
                 summaries.append(summarise(scored.result, ledger.save_report(scored)))
                 ledger.count(summaries[-1])
@@ -116,9 +120,8 @@ class _Ledger:
     def save_report(self, scored: Scored) -> str | None:
         if self._report is None or not scored.files:
             return None
-        stem = self._pages.claim(
-            re.sub(r"[^\w.-]|^\.", "_", scored.result.test_id).encode()[:180].decode(errors="ignore")
-        )
+        ending_chars = _REPEAT_CHARS + max(map(len, scored.files))
+        stem = self._pages.claim(portable_stem(scored.result.test_id, self._report, ending_chars))
         for ending, content in scored.files.items():
             write_atomically(self._report / f"{stem}{ending}", content)
         return f"{stem}.html"
@@ -140,7 +143,7 @@ def _with_marks(inputs: list[Input], job: Job) -> list[list[Scored]]:
 
 def _columns_of(out: Path) -> list[str]:
     """A batch that an earlier release began goes on with that release's columns."""
-    with out.open(encoding="utf-8", errors="replace") as begun:
+    with out.open(encoding="utf-8-sig", errors="replace") as begun:
         return begun.readline().strip().split(",")
 
 
@@ -150,7 +153,7 @@ def _refuse_to_overwrite_input(out: Path, paths: Sequence[str]) -> None:
     if not out.is_file():
         return
     with out.open("rb") as earlier:
-        is_result = earlier.read(100).startswith(b"test_id,threshold,status,")
+        is_result = earlier.read(100).removeprefix(EXCEL_MARK.encode()).startswith(b"test_id,threshold,status,")
     if not is_result and any(isinstance(test, Recording) for _, test in read_each(out)):
         raise OptionError(f"--out {out} holds an exercise test, which would be overwritten. Choose another name.")
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from vtml import __version__
-from vtml.cli import learning, models, ratings, review, scoring, serve
+from vtml.cli import console, learning, models, ratings, review, scoring, serve
 from vtml.errors import ReadError, VtmlError
 
 # Top-level packages that the extras install.
@@ -29,6 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
     for module in (scoring, review, ratings, learning, models, serve):
         module.add_commands(commands)
+    console.use_utf8()
     parsed = parser.parse_args(arguments)
     try:
         return int(parsed.run(parsed))
@@ -40,12 +41,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         extra = "serve" if parsed.command == "serve" else needed[0]
         return _fail(f'This needs {error.name}. In the source folder, run: pip install ".[{extra}]"', 2)
-    except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Python would complain again when it closes the stream.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except OSError as error:
-        return _fail(f"{error.filename or 'A file'}: {error.strerror or error}. Check the path and its permissions.", 2)
+        if console.is_closed_pipe(error):
+            # The reader, such as `head`, has had enough. Python would complain again when it closes the stream.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        remedy = "Check the path and its permissions"
+        if isinstance(error, PermissionError):
+            remedy = "Close it in other programs, such as Excel or a PDF reader, and check its permissions"
+        return _fail(f"{error.filename or 'A file'}: {error.strerror or error}. {remedy}.", 2)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130)
 

@@ -6,11 +6,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vtml.cli import models, options, ratings
+from vtml.cli import console, models, options, ratings
 from vtml.cli.options import Arguments, Commands
 from vtml.errors import OptionError
-from vtml.files import write_atomically
-from vtml.ratings import load_datasets
 from vtml.report.tables import FORMATS, aligned
 
 if TYPE_CHECKING:
@@ -44,6 +42,7 @@ def add_commands(commands: Commands) -> None:
             metavar=unit,
             help=f"bound of equivalence (default: {default})",
         )
+    options.add_excel(evaluate)
     options.add_bargain(evaluate)
     _add_shared(evaluate)
     for parser in (adapt, evaluate):
@@ -83,7 +82,7 @@ def _fit(arguments: Arguments) -> int:
         raise OptionError(
             f"--out {arguments.out} is a folder. Give a file's name, such as {arguments.out / 'lab.onnx'}."
         )
-    settings, workers, tests = _settings(arguments), options.workers(arguments), load_datasets(arguments.datasets)
+    settings, workers, tests = _settings(arguments), options.workers(arguments), ratings.datasets(arguments)
     registry = models.registry(arguments)
     champion = registry.load()
     if arguments.command == "train":
@@ -113,7 +112,7 @@ def _evaluate(arguments: Arguments) -> int:
 
     if arguments.effort != 1 and arguments.cross_validate != "train":
         raise OptionError("--effort has no effect without --cross-validate train. Add that, or leave it out.")
-    settings, tests = _settings(arguments), load_datasets(arguments.datasets)
+    settings, tests = _settings(arguments), ratings.datasets(arguments)
     model, registry = options.model(arguments) if arguments.model else None, models.registry(arguments)
     evaluation = evaluate(
         tests,
@@ -126,11 +125,17 @@ def _evaluate(arguments: Arguments) -> int:
     )
     ratings.say_rejected(evaluation.rejected)
     if arguments.predictions:
-        write_atomically(arguments.predictions, FORMATS["csv"].document(evaluation.results).encode())
+        console.write(FORMATS["csv"].document(evaluation.results), arguments.predictions, arguments.excel)
     print(f"{evaluation.description} Errors are in mL O2/min.\n{summary_table(evaluation.table).to_string()}")
     print(f"\nWhat each cut-off (--min-confidence) gives:\n{bargain_table(evaluation.table).to_string()}")
     options.say("Writing the report")
-    page = write_report(evaluation, arguments.report, tost_w=arguments.tost_power, tost_ml_min=arguments.tost_vo2)
+    page = write_report(
+        evaluation,
+        arguments.report,
+        tost_w=arguments.tost_power,
+        tost_ml_min=arguments.tost_vo2,
+        for_excel=arguments.excel,
+    )
     registry.record_evaluation(evaluation, settings, page)
     print(f"Report: {page}")
     return 0

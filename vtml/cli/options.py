@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TypeAlias
 
@@ -24,6 +24,7 @@ from vtml.selector.model import Model, load_model
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Arguments = argparse.Namespace
+_WORKBOOK_ENDINGS = ("xls", "xlsx")
 
 
 def add_command(
@@ -73,6 +74,21 @@ def key(arguments: Arguments, *outputs: Path | None) -> Key | None:
 def side_files(arguments: Arguments) -> list[Path]:
     """They may lie among the exports, and are none."""
     return [*arguments.profile, *([arguments.number_tests] if arguments.number_tests else [])]
+
+
+def add_excel(parser: argparse.ArgumentParser) -> None:
+    summary = "start CSV files with a byte order mark, which Excel needs for names with accents"
+    parser.add_argument("--excel", action="store_true", help=summary)
+
+
+def format_name(arguments: Arguments, known: Collection[str]) -> str:
+    ending = arguments.out.suffix[1:].lower() if arguments.out else ""
+    name: str = arguments.format or (ending if ending in known else "csv" if arguments.excel else "table")
+    if arguments.excel and (name != "csv" or ending in _WORKBOOK_ENDINGS):
+        raise OptionError("--excel is for CSV. Give it with --out FILE.csv or --format csv.")
+    if ending in _WORKBOOK_ENDINGS:
+        say(f"Note: {arguments.out} will be text, not a workbook. For Excel, give --out FILE.csv --excel.")
+    return name
 
 
 def add_phase(parser: argparse.ArgumentParser) -> None:

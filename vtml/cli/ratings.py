@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import sys
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from vtml.cli import options
+from vtml.batch.inputs import expand_pattern
+from vtml.cli import console, options
 from vtml.cli.options import Arguments, Commands
 from vtml.errors import DatasetError, OptionError, VtmlError
 from vtml.prepare import NotScorable, prepare
 from vtml.ratings import (
     KimLimits,
     PlacedRating,
+    RatedTest,
     find_consensus,
     load_datasets,
     place_ratings,
@@ -28,6 +30,9 @@ from vtml.recording import THRESHOLDS
 from vtml.report.tables import aligned
 from vtml.report.wording import number, printable
 
+_FORMATS = ("table", "csv")
+_OWN_HEADER = re.compile(rb"^$|threshold\W+status\W+raters")
+
 
 def add_commands(commands: Commands) -> None:
     parser = options.add_command(
@@ -36,6 +41,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("paths", nargs="+", metavar="PATH", help="an export, or a folder of them")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the dataset")
     parser.add_argument("--rater", default="lab", help="the name under which the marks are entered (default: lab)")
+    options.add_excel(parser)
     options.add_numbering(parser)
     group = parser.add_argument_group("a sheet of thresholds")
     group.add_argument("--ratings", type=Path, metavar="SHEET", help="CSV or Excel, with a row per test or per rating")
@@ -48,7 +54,9 @@ def add_commands(commands: Commands) -> None:
 
     parser = options.add_command(commands, "ratings", "check a dataset's ratings and show their consensus", _ratings)
     add_datasets(parser)
-    parser.add_argument("--format", choices=("table", "csv"), default="table", help="default: table")
+    parser.add_argument("--format", choices=_FORMATS, help="default: table, or what the ending of --out says")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the rows here instead of printing them")
+    options.add_excel(parser)
 
 
 def add_datasets(parser: argparse.ArgumentParser) -> None:
@@ -61,6 +69,10 @@ def add_datasets(parser: argparse.ArgumentParser) -> None:
         "--kim-share", type=float, metavar="SHARE", help="so do ratings within this share (default: 0.15)"
     )
     group.add_argument("--kim-earliest", type=float, metavar="S", help="reject thresholds before this time")
+
+
+def datasets(arguments: Arguments) -> list[RatedTest]:
+    return load_datasets([folder for given in arguments.datasets for folder in expand_pattern(given)])
 
 
 def kim_limits(arguments: Arguments) -> KimLimits:
@@ -102,6 +114,8 @@ def _dataset(arguments: Arguments) -> int:
     if not (tests := joined.tests):
         raise DatasetError("No test has a usable rating, so no dataset was written. Correct what is listed above.")
     save_dataset(tests, arguments.out)
+    for table in (arguments.out / "tests.csv", arguments.out / "ratings.csv") if arguments.excel else ():
+        console.write(table.read_bytes().decode(), table, for_excel=True)
     print(f"Wrote {len(tests)} tests with {sum(len(test.ratings) for test in tests)} ratings to {arguments.out}.")
     if any(test.subject_id == test.test_id for test in tests):
         print("Where one person has several tests, give them the same subject_id in tests.csv.")
@@ -116,8 +130,11 @@ def _say_report(joined: Joined) -> None:
 
 
 def _ratings(arguments: Arguments) -> int:
+    format_name = options.format_name(arguments, _FORMATS)
+    if arguments.out and arguments.out.is_file() and not _OWN_HEADER.search(arguments.out.read_bytes()[:200]):
+        raise OptionError(f"--out {arguments.out} holds other data, which would be overwritten. Choose another name.")
     limits, placed, prepared = kim_limits(arguments), [], {}
-    for test in load_datasets(arguments.datasets):
+    for test in datasets(arguments):
         try:
             prepared[test.test_id] = prepare(test.recording, test.prepare_options)
         except NotScorable as reason:
@@ -141,16 +158,15 @@ def _ratings(arguments: Arguments) -> int:
             "" if value is None else number(value, digits) for value, digits in zip(values, (1, 3, 3, 3), strict=True)
         )
         rows.append((test_id, threshold, found.status, str(found.raters), *cells))  # type: ignore[arg-type]
-    sys.stdout.write(csv_text(rows) if arguments.format == "csv" else aligned(rows))
+    text = csv_text(rows) if format_name == "csv" else aligned(rows)
     profiles = [
         (rater, name, str(each.shared_ratings), f"{100 * each.bias:+.1f}", f"{100 * each.sd:.1f}")
         for name in THRESHOLDS
         for (rater, threshold), each in panel.profiles.items()
         if threshold == name and each.shared_ratings
     ]
-    if profiles and arguments.format == "table":
-        print(
-            "\n" + aligned([("rater", "threshold", "shared ratings", "bias, % of peak", "SD, % of peak"), *profiles]),
-            end="",
-        )
+    if profiles and format_name == "table":
+        heading = ("rater", "threshold", "shared ratings", "bias, % of peak", "SD, % of peak")
+        text += f"\n{aligned([heading, *profiles])}"
+    console.write(text, arguments.out, arguments.excel)
     return 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import codecs
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from vtml.batch.inputs import STANDARD_INPUT
 from vtml.batch.run import Destination, run_batch
 from vtml.batch.work import Extras, Job
 from vtml.bundled import example_path
-from vtml.cli import options
+from vtml.cli import console, options
 from vtml.cli.explaining import format_explanation
 from vtml.cli.options import Arguments, Commands
 from vtml.detectors import DETECTORS, detect
@@ -26,11 +27,12 @@ from vtml.verdict import DEFAULT_NAME, Verdict
 
 def add_commands(commands: Commands) -> None:
     parser = options.add_command(commands, "score", "find VT1 and VT2 in files or folders", _score)
-    parser.add_argument("paths", nargs="*", metavar="PATH", help="an export, a folder of them, or - for standard input")
+    parser.add_argument("paths", nargs="*", metavar="PATH", help="exports, folders, *.csv, or - for standard input")
     parser.add_argument("--example", action="store_true", help="score the simulated test that comes with vtml")
     parser.add_argument("--format", choices=FORMATS, help="default: table, or what the ending of --out says")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the rows here instead of printing them")
     parser.add_argument("--resume", action="store_true", help="go on with an interrupted --out file")
+    options.add_excel(parser)
     options.add_numbering(parser)
     options.add_peak_window(parser)
     options.add_model(parser, "the model")
@@ -106,8 +108,7 @@ def _score(arguments: Arguments) -> int:
     for flag, needed in {"resume": "out", **of_report}.items():
         if getattr(arguments, flag) and not getattr(arguments, needed):
             raise OptionError(f"--{flag} needs --{needed}. Give both.")
-    ending = arguments.out.suffix[1:].lower() if arguments.out else ""
-    format_name = arguments.format or (ending if ending in FORMATS else "table")
+    format_name = options.format_name(arguments, FORMATS)
     job = Job(
         options.model(arguments),
         options.read_options(arguments),
@@ -119,13 +120,22 @@ def _score(arguments: Arguments) -> int:
         extras=_extras(arguments),
     )
     key = options.key(arguments, arguments.out, arguments.report)
-    destination = Destination(format_name, arguments.out, arguments.resume, arguments.report, key)
+    destination = Destination(format_name, arguments.out, arguments.resume, arguments.report, key, arguments.excel)
     errors = run_batch(paths, job, destination, options.workers(arguments), options.side_files(arguments))
     if arguments.report:
         options.say(f"Report: {arguments.report / 'index.html'}")
+    if format_name == "csv" and arguments.out and not arguments.excel and _would_be_garbled(arguments.out):
+        options.say(f"Note: Excel will garble the accents in {arguments.out}, unless it is written with --excel.")
     if errors and arguments.out:
         options.say(f"{errors} could not be read: see the rows with the status error in {arguments.out}.")
     return 1 if errors else 0
+
+
+def _would_be_garbled(out: Path) -> bool:
+    if not out.is_file():
+        return False
+    with out.open("rb") as rows:
+        return not next(rows, b"").startswith(codecs.BOM_UTF8) and not all(row.isascii() for row in rows)
 
 
 def _detect(arguments: Arguments) -> int:
@@ -138,20 +148,19 @@ def _detect(arguments: Arguments) -> int:
         candidates = detect(prepared)
         for note in prepared.notes:
             options.say(f"Note: {note}")
-    sys.stdout.write(format_candidates(candidates, arguments.format))
+    console.write(format_candidates(candidates, arguments.format))
     return 0
 
 
 def _convert(arguments: Arguments) -> int:
     if not (arguments.explain or arguments.save_profile):
-        sys.stdout.buffer.write(to_series_csv(_read(arguments)).encode())
+        console.write(to_series_csv(_read(arguments)))
         return 0
     source = sys.stdin.buffer.read(MAX_FILE_BYTES + 1) if arguments.file == STANDARD_INPUT else arguments.file
     reading = options.read_options(arguments)
     if arguments.explain:
         explanation = explain(source, reading)
-        sys.stdout.buffer.write(format_explanation(explanation).encode(errors="replace"))
-        sys.stdout.flush()
+        console.write(format_explanation(explanation))
         if explanation.error:
             return 1
         _say_if_unprofiled(arguments, explanation.notes)

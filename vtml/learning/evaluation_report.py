@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from vtml.detectors import ekkekakis
+from vtml.files import write_atomically
 from vtml.learning.comparison import MODEL, method_label
 from vtml.learning.plots import UNITS, agreement_figure, doubt_figure
 from vtml.learning.runs import Evaluation
 from vtml.ratings.agreement import agreement, deviation_area, repeated_measures_anova
-from vtml.readers.series_csv import csv_text
+from vtml.readers.series_csv import EXCEL_MARK, csv_text
 from vtml.report.page import embedded, render
 from vtml.report.style import to_bytes
 from vtml.report.wording import number
@@ -91,7 +92,12 @@ def bargain_table(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_report(
-    evaluation: Evaluation, folder: Path, *, tost_w: float = TOST_BOUND_W, tost_ml_min: float = TOST_BOUND_ML_MIN
+    evaluation: Evaluation,
+    folder: Path,
+    *,
+    tost_w: float = TOST_BOUND_W,
+    tost_ml_min: float = TOST_BOUND_ML_MIN,
+    for_excel: bool = False,
 ) -> Path:
     """Write evaluation.html, methods.csv, method-pairs.csv and errors.csv; return the page's path."""
     sections, methods, pairs = [], [], []
@@ -124,9 +130,8 @@ def write_report(
         ("errors", evaluation.table),
     ):
         cells = frame.round(4).astype(object).where(frame.notna(), None)
-        (folder / f"{name}.csv").write_text(
-            csv_text([list(frame.columns), *cells.to_numpy().tolist()]), encoding="utf-8"
-        )
+        text = EXCEL_MARK * for_excel + csv_text([list(frame.columns), *cells.to_numpy().tolist()])
+        write_atomically(folder / f"{name}.csv", text.encode())
     groups, doubt = (
         summary_table(evaluation.table, ("source", "sex")),
         embedded(to_bytes(doubt_figure(evaluation.table), "svg")),

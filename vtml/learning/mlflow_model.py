@@ -51,9 +51,9 @@ def write_mlflow_model(folder: Path, content: bytes, run_id: str) -> None:
     add_to_model(described, loader_module=pyfunc.__name__, data=MODEL_FILE)
     folder.mkdir()
     (folder / MODEL_FILE).write_bytes(content)
-    (folder / _EXAMPLE_FILE).write_text(json.dumps(_example()))
-    (folder / _REQUEST_FILE).write_text(json.dumps({"dataframe_split": _example()}))
-    (folder / "requirements.txt").write_text(_REQUIREMENTS)
+    (folder / _EXAMPLE_FILE).write_text(json.dumps(_example()), encoding="utf-8")
+    (folder / _REQUEST_FILE).write_text(json.dumps({"dataframe_split": _example()}), encoding="utf-8")
+    (folder / "requirements.txt").write_text(_REQUIREMENTS, encoding="utf-8")
     described.save(str(folder / "MLmodel"))
 
 

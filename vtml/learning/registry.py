@@ -23,7 +23,8 @@ from vtml.learning.mlflow_model import MODEL_FILE, MODEL_FOLDER, write_mlflow_mo
 from vtml.learning.plots import agreement_figure, doubt_figure
 from vtml.learning.runs import Evaluation, Run
 from vtml.learning.settings import Settings
-from vtml.mlflow_hooks.locations import database_path
+from vtml.learning.store_versions import explain_schema
+from vtml.mlflow_hooks.locations import database_path, database_uri
 from vtml.selector.model import Model, load_model
 
 DEFAULT_FOLDER = "vtml-runs"
@@ -67,6 +68,8 @@ class Registry:
         # MLflow's defaults retry an unreachable server for minutes.
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
         os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+        # The link to a run comes with an emoji, which a Windows code page cannot encode.
+        os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
         from mlflow import MlflowClient
 
         for noisy in ("mlflow", "alembic"):
@@ -251,21 +254,24 @@ class Registry:
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
+        from alembic.util import CommandError
         from mlflow.exceptions import MlflowException
 
         try:
             yield
-        except MlflowException as error:
-            message = re.sub(r"//[^/@\s]*@", "//", f"MLflow at {self.uri} failed: {error.message}")
-            raise RegistryError(f"{message} Check --tracking-uri.") from error
+        except (MlflowException, CommandError) as error:
+            cause = (
+                explain_schema(str(error), self.uri) or f"MLflow at {self.uri} failed: {error} Check --tracking-uri."
+            )
+            raise RegistryError(re.sub(r"//[^/@\s]*@", "//", cause)) from error
 
 
 def tracking_uri(location: str | os.PathLike[str] | None) -> str:
     text = os.fspath(location or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_FOLDER)
     if database := database_path(text):
         # MLflow keeps connections by URI, so a relative one would go on naming the first working folder's database.
-        return f"sqlite:///{database.as_posix()}{''.join(text.partition('?')[1:])}"
-    return text if "://" in text or text == "databricks" else f"sqlite:///{Path(text).resolve().as_posix()}/mlflow.db"
+        return database_uri(database) + "".join(text.partition("?")[1:])
+    return text if "://" in text or text == "databricks" else database_uri(Path(text).resolve() / "mlflow.db")
 
 
 def load_registered(reference: str, location: str | None = None) -> Model:

@@ -30,11 +30,12 @@ def posteriors(terms: Floats, targets: Floats, prior_sd: Floats, noise_sd: float
     """The evidence leaves out a constant that depends only on the number of targets."""
     gram, projected = terms.T @ terms / noise_sd**2, terms.T @ targets / noise_sd**2
     precision = gram + np.diag(prior_sd**-2.0)
-    mean = np.linalg.solve(precision, projected)
+    mean: Floats = np.linalg.solve(precision, projected).astype(float)
     misfit = targets @ targets / noise_sd**2 - projected @ mean
     log_volume = np.linalg.slogdet(precision)[1] + 2 * np.log(prior_sd).sum() + 2 * len(targets) * np.log(noise_sd)
     log_evidence = -0.5 * (misfit + log_volume)
-    shifts, gains = _favourites(mean, np.linalg.solve(precision, gram[:, : favourite.among]), prior_sd, favourite)
+    absorbed: Floats = np.linalg.solve(precision, gram[:, : favourite.among]).astype(float)
+    shifts, gains = _favourites(mean, absorbed, prior_sd, favourite)
     return Posteriors(np.vstack([mean, mean + shifts]), np.append(log_evidence, log_evidence + gains))
 
 

@@ -18,12 +18,25 @@ if TYPE_CHECKING:
 SCHEME = "vtml-folder"
 ARTIFACTS = "artifacts"
 _SQLITE = "sqlite:///"
+_IN_MEMORY = ":memory:"
 
 
 def database_path(uri: str) -> Path | None:
     """The file of an SQLite URI, or None for any other."""
-    path = uri.removeprefix(_SQLITE).partition("?")[0]
-    return Path(path).resolve() if uri.startswith(_SQLITE) and path != ":memory:" else None
+    path = _as_opened(uri) if uri.startswith(_SQLITE) else _IN_MEMORY
+    return None if path == _IN_MEMORY else Path(path).resolve()
+
+
+def database_uri(path: Path) -> str:
+    """SQLAlchemy decodes a name such as My%20Lab from version 2.1 on."""
+    plain = _SQLITE + path.as_posix()
+    return plain if _as_opened(plain) == path.as_posix() else plain.replace("%", "%25").replace("?", "%3F")
+
+
+def _as_opened(uri: str) -> str:
+    from sqlalchemy import make_url
+
+    return make_url(uri).database or _IN_MEMORY
 
 
 def movable(file_uri: str) -> str:

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 
 from vtml.recording import CHANNELS, Floats, Recording
 
+# Without this byte order mark Excel shows "Müller" as "MÃ¼ller". With it, many programs miss the first column.
+EXCEL_MARK = "\ufeff"
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
 
 

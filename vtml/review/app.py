@@ -14,6 +14,7 @@ from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from vtml.errors import MarkError, VtmlError
+from vtml.readers.series_csv import EXCEL_MARK
 from vtml.report.options import ReportOptions
 from vtml.report.tables import FORMATS
 from vtml.result import Result
@@ -85,7 +86,7 @@ def get_queue(sitting: ThisSitting) -> dict[str, list[dict[str, int]]]:
 @_router.get("/results.csv")
 def get_results(sitting: ThisSitting) -> Response:
     records = (_visible_record(sitting, entry) for entry in sitting.entries.values())
-    table = FORMATS["csv"].document(filter(None, records)).encode(errors="replace")
+    table = (EXCEL_MARK + FORMATS["csv"].document(filter(None, records))).encode(errors="replace")
     return Response(table, media_type="text/csv", headers={"Content-Disposition": "attachment"})
 
 

@@ -62,7 +62,7 @@ def serve(deployment: Deployment, host: str, port: int, workers: int) -> None:
     if workers > 1:
         counts = deployment.data_folder.resolve() / f"metrics-{port}"
         shutil.rmtree(counts, ignore_errors=True)
-        counts.mkdir()
+        counts.mkdir(exist_ok=True)
         os.environ[SHARED_FOLDER_VARIABLE] = str(counts)
     uvicorn.run(
         "vtml.service.app:create_worker",

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from vtml.errors import DatasetError
-from vtml.readers.series_csv import csv_text
+from vtml.readers.series_csv import EXCEL_MARK, csv_text
 
 _HEADINGS = (
     "File",
@@ -20,9 +20,8 @@ def write_blank_sheet(paths: Iterable[str], target: Path) -> None:
     text = csv_text([_HEADINGS, *([path, *[""] * (len(_HEADINGS) - 1)] for path in paths)])
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
-        # Without the byte order mark, Excel garbles names with accents.
-        with target.open("x", encoding="utf-8-sig", newline="") as stream:
-            stream.write(text)
+        with target.open("x", encoding="utf-8", newline="") as stream:
+            stream.write(EXCEL_MARK + text)
     except FileExistsError:
         raise DatasetError(
             f"No export holds a mark, and {target} exists. Give it with --ratings, or remove it."

@@ -81,6 +81,8 @@ def _load_bytes(source: Source) -> bytes:
         if hasattr(source, "read"):
             return _drain(cast(BinaryIO, source))
     except (OSError, ValueError) as error:
+        if isinstance(source, str) and "*" in source and not os.path.lexists(source):
+            raise ReadError("No file has this name or matches it as a pattern. Check the path.") from None
         cause = getattr(error, "strerror", None) or "it is closed, or its name is not valid"
         raise ReadError(f"The file cannot be opened: {cause}. Check the path and its permissions.") from None
     raise ReadError(f"Cannot read a {type(source).__name__}. Give a path, bytes, a binary file or a DataFrame.")

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import io
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 from fastapi.responses import Response, StreamingResponse
 
+from vtml.readers.series_csv import EXCEL_MARK
 from vtml.service.errors import DiskFull
 from vtml.service.storage.space import is_full
 
@@ -25,6 +27,11 @@ def answers_with(media_type: str) -> dict[str, Any]:
 
 def attachment(file_name: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{file_name}"'}
+
+
+def csv_download(file_name: str, parts: Iterable[str], for_excel: bool) -> StreamingResponse:
+    content = chain([EXCEL_MARK] if for_excel else [], parts)
+    return StreamingResponse(content, media_type="text/csv", headers=attachment(file_name))
 
 
 def zip_download(file_name: str, folder: Path, write: Callable[[IO[bytes]], None]) -> StreamingResponse:

@@ -6,10 +6,11 @@ from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import Query
-from fastapi.responses import Response, StreamingResponse
+from fastapi.responses import StreamingResponse
+from pydantic import Field
 
 from vtml.service.api.access import ADMINISTRATORS, ALL_BUT_RATERS, MODEL_KEEPERS, Caller, Service, new_router
-from vtml.service.api.downloads import ZIP, answers_with, attachment, zip_download
+from vtml.service.api.downloads import ZIP, answers_with, csv_download, zip_download
 from vtml.service.bodies.crowd import Publication
 from vtml.service.shapes import AuditFilter, TestFilter
 from vtml.service.storage import backup
@@ -17,14 +18,23 @@ from vtml.service.storage.tables import now
 from vtml.service.transfer import exports, publishing, rating_tables
 
 router = new_router("exports")
+_ForExcel = Annotated[bool, Field(description="Start with a byte order mark, which Excel needs for accents.")]
+
+
+class _ResultsExport(TestFilter):
+    excel: _ForExcel = False
+
+
+class _AuditExport(AuditFilter):
+    excel: _ForExcel = False
 
 
 @router.get("/exports/results", **answers_with("text/csv"), openapi_extra=ALL_BUT_RATERS)
-def export_results(service: Service, caller: Caller, wanted: Annotated[TestFilter, Query()]) -> StreamingResponse:
+def export_results(service: Service, caller: Caller, wanted: Annotated[_ResultsExport, Query()]) -> StreamingResponse:
     """The result CSV of the matching tests, with their labels and final values."""
     service.trail.note(caller.name, "exported results")
     rows = exports.results_csv(service.database, wanted)
-    return StreamingResponse(rows, media_type="text/csv", headers=attachment("vtml-results.csv"))
+    return csv_download("vtml-results.csv", rows, wanted.excel)
 
 
 @router.get("/exports/dataset", **answers_with(ZIP), openapi_extra=MODEL_KEEPERS)
@@ -36,27 +46,29 @@ def export_dataset(service: Service, caller: Caller, ratings: Literal["final", "
 
 
 @router.get("/exports/agreement", **answers_with("text/csv"), openapi_extra=ADMINISTRATORS)
-def export_agreement(service: Service, caller: Caller, of: Literal["raters", "models"] = "raters") -> Response:
+def export_agreement(
+    service: Service, caller: Caller, of: Literal["raters", "models"] = "raters", excel: _ForExcel = False
+) -> StreamingResponse:
     """Each rater against the others, the reference tests and themselves; or each model against the final values."""
     service.trail.note(caller.name, "exported agreement")
     table = rating_tables.agreement_csv(service.database, of)
-    return Response(table, media_type="text/csv", headers=attachment(f"vtml-agreement-of-{of}.csv"))
+    return csv_download(f"vtml-agreement-of-{of}.csv", [table], excel)
 
 
 @router.get("/exports/ratings", **answers_with("text/csv"), openapi_extra=ADMINISTRATORS)
-def export_ratings(service: Service, caller: Caller) -> Response:
+def export_ratings(service: Service, caller: Caller, excel: _ForExcel = False) -> StreamingResponse:
     """Every rating, adjudication and check, with when it was given, the time spent and its comment."""
     service.trail.note(caller.name, "exported ratings")
     table = rating_tables.ratings_csv(service.database)
-    return Response(table, media_type="text/csv", headers=attachment("vtml-ratings.csv"))
+    return csv_download("vtml-ratings.csv", [table], excel)
 
 
 @router.get("/exports/audit", **answers_with("text/csv"), openapi_extra=ADMINISTRATORS)
-def export_audit(service: Service, caller: Caller, wanted: Annotated[AuditFilter, Query()]) -> StreamingResponse:
+def export_audit(service: Service, caller: Caller, wanted: Annotated[_AuditExport, Query()]) -> StreamingResponse:
     """The matching events of the audit trail, oldest first."""
     service.trail.note(caller.name, "exported audit trail")
     rows = exports.audit_csv(service.database, wanted)
-    return StreamingResponse(rows, media_type="text/csv", headers=attachment("vtml-audit.csv"))
+    return csv_download("vtml-audit.csv", rows, wanted.excel)
 
 
 @router.get("/exports/study", **answers_with(ZIP), openapi_extra=ADMINISTRATORS)
