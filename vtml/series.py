@@ -50,6 +50,9 @@ class Series:
     def rows(self, which: slice | NDArray[np.bool_]) -> Series:
         return Series(self.time_s[which], {name: values[which] for name, values in self.channels.items()})
 
+    def only(self, channel: str) -> Series:
+        return Series(self.time_s, {channel: self.channels[channel]})
+
     def between(self, start_s: float, end_s: float) -> Series:
         return self.rows(slice(self.time_s.searchsorted(start_s), self.time_s.searchsorted(end_s, side="right")))
 

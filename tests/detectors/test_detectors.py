@@ -11,7 +11,8 @@ from simulated import without
 from vtml import PrepareOptions, Recording
 from vtml.detectors import DETECTORS, detect, oues, poor_fits
 from vtml.detectors.ekkekakis import METHODS
-from vtml.detectors.regression import TwoLines, three_segments
+from vtml.detectors.regression import TwoLines
+from vtml.detectors.three_segment import fit_three_segments
 from vtml.prepare import prepare
 from vtml.simulation import simulate
 
@@ -63,7 +64,7 @@ def test_no_knot_on_a_fine_grid_beats_the_joint_fit(seed):
 def test_three_segments_match_brute_force(seed):
     x, y = cloud(seed)
     best = min(hinge_error(x, y, x[a], x[b]) for a, b in combinations(range(2, len(x) - 2), 2) if b - a >= 3)
-    assert hinge_error(x, y, *three_segments(x, y)[:2]) == pytest.approx(best)
+    assert hinge_error(x, y, *fit_three_segments(x, y).knots.values()) == pytest.approx(best)
 
 
 @pytest.mark.parametrize(("method", "within"), [(1, 0.005), (2, 0.07), (3, 0.005), (4, 0.15)])

@@ -32,8 +32,11 @@ VT1_CATEGORIES = (
 VT2_CATEGORIES = (VE_BY_VCO2, VE_BY_TIME, VE_VCO2_BY_TIME, EXCESS_VE_BY_TIME, PETCO2_BY_TIME, BREATHING_RATE_BY_TIME)
 
 
+_OF_VT1 = frozenset(VT1_CATEGORIES)
+
+
 def threshold_of(category: Category) -> Threshold:
-    return "vt1" if category in VT1_CATEGORIES else "vt2"
+    return "vt1" if category in _OF_VT1 else "vt2"
 
 
 def bend_sign(category: Category) -> int:

@@ -5,6 +5,7 @@ The method is Lavielle's (Signal Processing 2005; 85:1501), as Kim et al. use it
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -62,7 +63,8 @@ def find_changepoints(
     else:
         splits = np.arange(shortest, cost.samples - shortest + 1)
         totals = cost(0, splits) + cost(splits, cost.samples)
-        return Changepoints((int(splits[totals.argmin()]),), float(totals.min()))
+        best = totals.argmin()
+        return Changepoints((int(splits[best]),), float(totals[best]))
     return Changepoints(tuple(indices), float(sum(cost(a, b) for a, b in pairwise([0, *indices, cost.samples]))))
 
 
@@ -77,21 +79,28 @@ class _SegmentCost:
             raise OptionError("The signal must be a vector or rows of channels, not empty, with finite values only.")
         self.samples, self._statistic = len(values), statistic
         if statistic != "rms":
-            values = values - values.mean(axis=0)
-        self._sums = np.zeros((3, len(values) + 1, values.shape[1]))
-        np.cumsum([values, values**2, values * np.arange(len(values))[:, None]], axis=1, out=self._sums[:, 1:])
-        self._floor = np.maximum(VARIANCE_FLOOR * self._sums[1, -1] / len(values), np.finfo(float).tiny)
+            values = values - values.sum(axis=0) / len(values)
+        self._totals, self._squares = _running_sums(values), _running_sums(values**2)
+        if statistic == "linear":
+            self._moments = _running_sums(values * np.arange(len(values))[:, None])
+        self._floor = np.maximum(VARIANCE_FLOOR * self._squares[-1] / len(values), sys.float_info.min)
 
     def __call__(self, start: _Index, stop: _Index) -> Floats:
         count = np.asarray(stop - start, dtype=float)[..., None]
-        total, squares = (sums[stop] - sums[start] for sums in self._sums[:2])
+        total, squares = self._totals[stop] - self._totals[start], self._squares[stop] - self._squares[start]
         scatter = squares if self._statistic == "rms" else np.maximum(squares - total**2 / count, 0)
         if self._statistic in ("rms", "std"):
             scatter = count * np.log(np.maximum(scatter / count, self._floor))
         elif self._statistic == "linear":
-            moment = self._sums[2, stop] - self._sums[2, start] - total * np.asarray(start + stop - 1)[..., None] / 2
+            moment = self._moments[stop] - self._moments[start] - total * np.asarray(start + stop - 1)[..., None] / 2
             scatter = np.maximum(scatter - moment**2 / np.maximum(count * (count**2 - 1) / 12, 0.5), 0)
         return np.asarray(scatter.sum(axis=-1))
+
+
+def _running_sums(values: Floats) -> Floats:
+    sums = np.zeros((len(values) + 1, values.shape[1]))
+    values.cumsum(axis=0, out=sums[1:])
+    return sums
 
 
 def _penalised(cost: _SegmentCost, penalty: float, shortest: int) -> list[int]:

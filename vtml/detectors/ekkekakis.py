@@ -11,14 +11,17 @@ import numpy as np
 
 from vtml.detectors import categories
 from vtml.detectors.candidate import Category, Detector, Finding, Indeterminate
-from vtml.detectors.regression import MIN_SEGMENT_POINTS, Breakpoint, TwoLines, fit_polynomial
+from vtml.detectors.polynomial import fit_polynomial
+from vtml.detectors.regression import MIN_SEGMENT_POINTS, Breakpoint, TwoLines
 from vtml.prepare import PreparedTest
-from vtml.series import Series
+from vtml.recording import Floats
 
 BIN_S = 20.0
 _ALPHA = 0.05
 _FALL_AT_FIRST = ("ve_vo2", "ve_vco2", "peto2_mmhg")
-_DMAX_GRID = np.vander(np.linspace(-1, 1, 401), 4, increasing=True)
+_DMAX_GRID = np.linspace(-1, 1, 401)
+# How far the square and the cube lie below their chords. A cubic's other terms are their own chord.
+_SAG = np.array([1 - _DMAX_GRID**2, _DMAX_GRID - _DMAX_GRID**3])
 
 _PAPER = "Ekkekakis et al., J Sports Sci 2008; 26:967"
 _BEAVER = "Beaver, Wasserman and Whipp, J Appl Physiol 1986; 60:2020"
@@ -68,16 +71,13 @@ def beaver(test: PreparedTest, category: Category) -> Finding:
 
 def dmax(test: PreparedTest, category: Category) -> Finding:
     """The point of a cubic fit that is furthest from the chord between its ends (method 4)."""
-    points = _bounded(test, category)
-    x = points[category.x]
-    coefficients, r_squared = fit_polynomial(x, points[category.y], 3)
-    curve, scaled = _DMAX_GRID @ coefficients, _DMAX_GRID[:, 1]
-    sag = categories.bend_sign(category) * (curve[0] + (curve[-1] - curve[0]) * (scaled + 1) / 2 - curve)
+    cubic = fit_polynomial(*_points(test, category), degree=3)
+    sag = categories.bend_sign(category) * cubic.coefficients[2:] @ _SAG
     best = int(sag.argmax())
     if best in (0, len(sag) - 1):
         raise Indeterminate("the curve bends the wrong way")
-    position = x.min() + (x.max() - x.min()) * (scaled[best] + 1) / 2
-    return Finding.on(test, category.x, position, {"r_squared": r_squared, "distance": float(sag[best])})
+    position = cubic.low + (cubic.high - cubic.low) * (_DMAX_GRID[best] + 1) / 2
+    return Finding.on(test, category.x, position, {"r_squared": cubic.r_squared, "distance": float(sag[best])})
 
 
 def sue_dickstein(test: PreparedTest, category: Category) -> Finding:
@@ -90,17 +90,18 @@ def sue_dickstein(test: PreparedTest, category: Category) -> Finding:
     return _finding(test, category, lines, lines.division(int(allowed.argmax())))
 
 
-def _bounded(test: PreparedTest, category: Category) -> Series:
-    def compute() -> Series:
+def _points(test: PreparedTest, category: Category) -> tuple[Floats, Floats]:
+    """The x and y within the search's bounds."""
+
+    def compute() -> tuple[Floats, Floats]:
         bins = test.bins(BIN_S)
-        stop = _upper_bound(test) if category in categories.VT1_CATEGORIES else len(bins)
-        start = 0
+        stop = _upper_bound(test) if categories.threshold_of(category) == "vt1" else len(bins)
+        start, x, y = 0, bins[category.x][:stop], bins[category.y][:stop]
         if category.y in _FALL_AT_FIRST and stop >= 4 * MIN_SEGMENT_POINTS:
             # The initial fall ends with the first bin that the next minute does not undercut.
-            y = bins[category.y][:stop]
             next_minute = np.minimum(np.minimum(y[1:-2], y[2:-1]), y[3:])
             start = int(np.append((y[:-3] <= next_minute)[: stop // 3], True).argmax())
-        return bins.rows(slice(start, stop))
+        return x[start:], y[start:]
 
     return test.shared(("ekkekakis bounds", category), compute)
 
@@ -117,8 +118,7 @@ def _upper_bound(test: PreparedTest) -> int:
 
 
 def _lines(test: PreparedTest, category: Category) -> TwoLines:
-    points = _bounded(test, category)
-    return test.shared(("ekkekakis lines", category), lambda: TwoLines(points[category.x], points[category.y]))
+    return test.shared(("ekkekakis lines", category), lambda: TwoLines(*_points(test, category)))
 
 
 def _cross_inside(lines: TwoLines) -> np.typing.NDArray[np.bool_]:

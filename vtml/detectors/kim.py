@@ -48,7 +48,7 @@ def _bins(test: PreparedTest) -> Series:
 def _change(test: PreparedTest, category: Category) -> tuple[int, float]:
     def compute() -> tuple[int, float]:
         bins = _bins(test)
-        low, high = (0.3, 0.8) if category in categories.VT1_CATEGORIES else (0.5, 1.0)
+        low, high = (0.3, 0.8) if categories.threshold_of(category) == "vt1" else (0.5, 1.0)
         start, stop = max(int(low * len(bins) + 0.5) - 1, 0), int(high * len(bins) + 0.5)
         signal = np.array([bins[name][start:stop] for name in (category.x, category.y) if name != "time_s"])
         if stop - start < 6 or not (variances := signal.var(axis=1)).all():

@@ -9,6 +9,7 @@ import numpy as np
 
 from vtml.detectors import categories
 from vtml.detectors.candidate import Category, Detector, Finding, Indeterminate
+from vtml.line import Line
 from vtml.prepare import PreparedTest
 from vtml.recording import Floats
 
@@ -24,11 +25,12 @@ def exp_vat(test: PreparedTest, category: Category) -> Finding:
     vo2, y = test.breaths["vo2_l_min"], test.breaths[category.y]
     if "vco2_l_min" not in test.breaths:
         raise Indeterminate("the test has no VCO2 to show that it passed the threshold")
-    v_slope = _line(vo2, test.breaths["vco2_l_min"])[0]
+    v_slope = _line(vo2, test.breaths["vco2_l_min"]).slope
     if v_slope < PRE_THRESHOLD_SLOPE_LIMIT:
         raise Indeterminate(f"the whole V-slope is only {v_slope:.2f}: the test may not have passed the threshold")
-    ln_a, ln_b, _ = _line(vo2, np.log(y))
-    fit_r = _line(np.exp(ln_b + ln_a * vo2), y)[2] if 0 < ln_a < 20 else 0.0
+    logged = _line(vo2, np.log(y))
+    ln_a, ln_b = logged.slope, logged.intercept
+    fit_r = _line(np.exp(ln_b + ln_a * vo2), y).r if 0 < ln_a < 20 else 0.0
     if fit_r < MIN_FIT_R:
         raise Indeterminate(f"an exponential fits poorly (r = {fit_r:.2f})")
     vat_l_min = (-ln_b - math.log(ln_a)) / ln_a if category.y == "vco2_l_min" else 1 / ln_a
@@ -38,7 +40,7 @@ def exp_vat(test: PreparedTest, category: Category) -> Finding:
 
 def oues(test: PreparedTest, channel: str = "ve_l_min") -> float:
     """The oxygen uptake efficiency slope in mL/min: VO2 by log10 of VE, or of "vco2_l_min"."""
-    return 1000 * _line(np.log10(test.breaths[channel]), test.breaths["vo2_l_min"])[0]
+    return 1000 * _line(np.log10(test.breaths[channel]), test.breaths["vo2_l_min"]).slope
 
 
 def poor_fits(fit_r: Sequence[float], alpha: float = 0.001) -> list[int]:
@@ -60,14 +62,10 @@ def poor_fits(fit_r: Sequence[float], alpha: float = 0.001) -> list[int]:
     return outliers
 
 
-def _line(x: Floats, y: Floats) -> tuple[float, float, float]:
-    """Return slope, intercept and Pearson's r over the rows that have both values."""
+def _line(x: Floats, y: Floats) -> Line:
+    """Through the rows that have both values."""
     known = np.isfinite(x + y)
-    x, y = x[known], y[known]
-    x_mean, y_mean = x.mean(), y.mean()
-    u, v = x - x_mean, y - y_mean
-    slope = (u @ v) / max(u @ u, 1e-300)
-    return float(slope), float(y_mean - slope * x_mean), float(u @ v / max(math.sqrt((u @ u) * (v @ v)), 1e-300))
+    return Line.through(x[known], y[known])
 
 
 DETECTORS = (

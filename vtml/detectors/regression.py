@@ -1,9 +1,10 @@
-"""Piecewise-linear least squares for every possible breakpoint at once, from running sums."""
+"""Two lines by least squares for every possible breakpoint at once, from running sums."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from vtml.detectors.candidate import Indeterminate
 from vtml.recording import Floats
 
 MIN_SEGMENT_POINTS = 3
-_MOST_KNOTS = 48
 _TINY = 1e-12
 
 
@@ -21,6 +21,17 @@ class Breakpoint:
     slope_before: float
     slope_after: float
     squared_error: float
+
+
+class _Sums(NamedTuple):
+    """Over the centred points of a group, for each division."""
+
+    points: Floats
+    x: Floats
+    y: Floats
+    xx: Floats
+    xy: Floats
+    yy: Floats
 
 
 class TwoLines:
@@ -45,15 +56,19 @@ class TwoLines:
         self.line_error = max(yy - xy * self.line_slope, _TINY * yy)
         self.first_after = np.arange(MIN_SEGMENT_POINTS, len(x) - MIN_SEGMENT_POINTS + 1)
         before = running[:, MIN_SEGMENT_POINTS - 1 : -MIN_SEGMENT_POINTS]
-        self._after = running[:, -1:] - before
-        n, su, sv, suu, suv, svv = np.array([before, self._after]).swapaxes(0, 1)
-        covariance = suv - su * sv / n
-        slopes = covariance / np.maximum(suu - su * su / n, _TINY * self._xx)
-        self._intercepts = (sv - slopes * su) / n
-        self.slope_before, self.slope_after = slopes
-        self.squared_error: Floats = np.maximum((svv - sv * sv / n - slopes * covariance).sum(axis=0), _TINY * yy)
+        after = running[:, -1:] - before
+        self._after = _Sums(*after)
+        # Both groups of every division are fitted side by side.
+        sums = _Sums(*np.concatenate([before, after], axis=1))
+        covariance = sums.xy - sums.x * sums.y / sums.points
+        slopes = covariance / np.maximum(sums.xx - sums.x * sums.x / sums.points, _TINY * self._xx)
+        errors = sums.yy - sums.y * sums.y / sums.points - slopes * covariance
+        self.slope_before, self.slope_after = slopes.reshape(2, -1)
+        self._intercept_before, intercept_after = ((sums.y - slopes * sums.x) / sums.points).reshape(2, -1)
+        self.squared_error: Floats = np.maximum(np.add(*errors.reshape(2, -1)), _TINY * yy)
         change = self.slope_after - self.slope_before
-        self._crossing = (self._intercepts[0] - self._intercepts[1]) / np.where(change == 0, _TINY, change)
+        change[change == 0] = _TINY
+        self._crossing = (self._intercept_before - intercept_after) / change
         self.crossing_x: Floats = self._crossing + self._x_mean
 
     def division(self, index: int, x: float | None = None) -> Breakpoint:
@@ -68,7 +83,7 @@ class TwoLines:
 
     def crossing_distance(self) -> Floats:
         """How far each pair of lines crosses below the single line through all points."""
-        below = (self.line_slope - self.slope_before) * self._crossing - self._intercepts[0]
+        below = (self.line_slope - self.slope_before) * self._crossing - self._intercept_before
         return np.asarray(below / np.hypot(1, self.line_slope))
 
     @cached_property
@@ -78,18 +93,21 @@ class TwoLines:
         Between two neighbouring points the optimum is the crossing of the free lines if it falls there, and else
         one of the two points, so clipping the crossing is exact.
         """
-        low, high = self.x[self.first_after - 1], self.x[self.first_after]
+        low, high = self.x[MIN_SEGMENT_POINTS - 1 : -MIN_SEGMENT_POINTS], self.x[self.first_after]
         knot = np.array([low, high, np.minimum(np.maximum(self.crossing_x, low), high)]) - self._x_mean
-        n, su, sv, suu, suv, _ = self._after
-        hinge_sum, hinge_x = su - n * knot, suu - knot * su
+        after = self._after
+        hinge_sum, hinge_x = after.x - after.points * knot, after.xx - knot * after.x
         hinge_spread = hinge_x - knot * hinge_sum - hinge_sum**2 / self.count - hinge_x**2 / self._xx
-        hinge_y = suv - knot * sv - self.line_slope * hinge_x
+        hinge_y = after.xy - knot * after.y - self.line_slope * hinge_x
         change = hinge_y / np.maximum(hinge_spread, 1e-9 * self._xx)
         best = divmod(int((change * hinge_y).argmax()), knot.shape[1])
         slope_before = float(self.line_slope - change[best] * hinge_x[best] / self._xx)
         squared_error = max(float(self.line_error - change[best] * hinge_y[best]), _TINY * self.line_error)
         return Breakpoint(
-            float(knot[best]) + self._x_mean, slope_before, slope_before + float(change[best]), squared_error
+            x=float(knot[best]) + self._x_mean,
+            slope_before=slope_before,
+            slope_after=slope_before + float(change[best]),
+            squared_error=squared_error,
         )
 
     def linearity_p(self, fit: Breakpoint) -> float:
@@ -104,45 +122,3 @@ class TwoLines:
             "gain_over_line": 1 - fit.squared_error / self.line_error,
             "points": self.count,
         }
-
-
-def three_segments(x: Floats, y: Floats) -> tuple[float, float, float]:
-    """Return the two knots of the best continuous three-segment fit, and the share of a line's error it removes.
-
-    Knots are tried at the points themselves, evenly thinned to 48.
-    """
-    if len(x) < 3 * MIN_SEGMENT_POINTS + 1:
-        raise Indeterminate(f"only {len(x)} points to fit")
-    if np.ptp(x) == 0 or np.ptp(y) == 0:
-        raise Indeterminate("the data does not vary")
-    stride = -(-len(x) // _MOST_KNOTS)
-    places = np.arange(MIN_SEGMENT_POINTS - 1, len(x) - MIN_SEGMENT_POINTS + 1, stride)
-    knots = np.sort(x)[places]
-    columns = np.vstack([np.maximum(x - knots[:, None], 0), y])
-    unit_x = (x - x.mean()) / np.linalg.norm(x - x.mean())
-    columns -= columns.mean(axis=1, keepdims=True) + np.outer(columns @ unit_x, unit_x)
-    products = columns @ columns.T
-    gram, with_y, own = products[:-1, :-1], products[:-1, -1], products.diagonal()[:-1]
-    determinant = np.outer(own, own) - gram**2
-    allowed = (places - places[:, None] >= MIN_SEGMENT_POINTS) & (determinant > 1e-9 * np.outer(own, own))
-    if not allowed.any():
-        raise Indeterminate("the data does not vary")
-    cross = np.outer(with_y**2, own)
-    gain = (cross + cross.T - 2 * gram * np.outer(with_y, with_y)) / np.where(allowed, determinant, np.inf)
-    first, second = divmod(int(np.where(allowed, gain, -1).argmax()), len(knots))
-    return float(knots[first]), float(knots[second]), float(gain[first, second] / max(products[-1, -1], _TINY))
-
-
-def fit_polynomial(x: Floats, y: Floats, degree: int) -> tuple[Floats, float]:
-    """Fit on x scaled to -1..1. Return the coefficients from the constant up, and R squared."""
-    if len(x) < degree + 3:
-        raise Indeterminate(f"only {len(x)} points to fit")
-    low, high = x.min(), x.max()
-    centred = y - y.sum() / len(y)
-    if high - low <= _TINY or (total := centred @ centred) <= _TINY:
-        raise Indeterminate("the data does not vary")
-    scaled = (2 * x - low - high) / (high - low)
-    powers = np.vander(scaled, degree + 1, increasing=True)
-    coefficients = np.linalg.solve(powers.T @ powers + _TINY * np.eye(degree + 1), y @ powers)
-    residual = y - powers @ coefficients
-    return coefficients, float(1 - residual @ residual / total)

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from vtml.detectors import oues
+from vtml.line import Line
 from vtml.prepare import PreparedTest
-from vtml.recording import Floats, Person
+from vtml.recording import Person
 from vtml.report.wording import is_treadmill
 from vtml.result import EffortCriterion, Indices, Measurements
 
@@ -75,7 +76,7 @@ def _ve_vco2_slope(test: PreparedTest, vt2_s: float | None) -> float | None:
     bins = test.bins(10).between(test.phase.start_s, max(vt2_s or np.inf, test.phase.start_s + 100))
     if len(bins) < 3 or np.ptp(bins["vco2_l_min"]) < 1e-6:
         return None
-    return round(_slope(bins["vco2_l_min"], bins["ve_l_min"])[0], 1)
+    return round(Line.through(bins["vco2_l_min"], bins["ve_l_min"]).slope, 1)
 
 
 def _effort_criteria(test: PreparedTest, peak: Measurements, person: Person) -> tuple[EffortCriterion, ...]:
@@ -101,15 +102,9 @@ def _plateau(test: PreparedTest) -> EffortCriterion:
     before, last = bins.between(turn_s - _BEFORE_PLATEAU_S, turn_s), bins.between(turn_s, np.inf)
     if len(before) < 12 or len(last) < 6:
         return EffortCriterion(name, None, "the rise is too short to tell")
-    (earlier, earlier_error), (later, error) = (_slope(s.time_s / 60, 1000 * s["vo2_l_min"]) for s in (before, last))
-    if earlier < 3 * earlier_error:
+    earlier, later = (Line.through(each.time_s / 60, 1000 * each["vo2_l_min"]) for each in (before, last))
+    if earlier.slope < 3 * earlier.slope_error:
         return EffortCriterion(name, None, "VO2 was not rising before")
-    is_met = later < _PLATEAU_SHARE_OF_SLOPE * earlier and earlier - later > 3 * math.hypot(error, earlier_error)
-    return EffortCriterion(name, is_met, f"{later:+.0f} mL/min a minute in the last 90 s, after {earlier:+.0f}")
-
-
-def _slope(x: Floats, y: Floats) -> tuple[float, float]:
-    """The least-squares slope and its standard error."""
-    x, y = x - x.mean(), y - y.mean()
-    slope = float(x @ y / (x @ x))
-    return slope, float(np.sqrt(((y - slope * x) ** 2).sum() / (len(x) - 2) / (x @ x)))
+    is_clear = earlier.slope - later.slope > 3 * math.hypot(later.slope_error, earlier.slope_error)
+    evidence = f"{later.slope:+.0f} mL/min a minute in the last 90 s, after {earlier.slope:+.0f}"
+    return EffortCriterion(name, is_clear and later.slope < _PLATEAU_SHARE_OF_SLOPE * earlier.slope, evidence)

@@ -20,11 +20,14 @@ class TimeAverager:
         self.clock_s = self.start_s + np.arange(int(series.time_s[-1] - self.start_s) + 1, dtype=float)
         filled = {}
         for name, values in series.channels.items():
-            if (known := np.isfinite(values)).any():
+            if (known := np.isfinite(values)).all():
+                filled[name] = np.interp(self.clock_s, series.time_s, values)
+            elif known.any():
                 filled[name] = np.interp(self.clock_s, series.time_s[known], values[known])
         self._names = list(filled)
         self._sums = np.zeros((len(filled), len(self.clock_s) + 1))
-        np.cumsum(list(filled.values()), axis=1, out=self._sums[:, 1:])
+        for sums, values in zip(self._sums, filled.values(), strict=True):
+            values.cumsum(out=sums[1:])
 
     def around(self, centres_s: Floats, width_s: float | Floats) -> Series:
         """Return the means over windows centred on the given times, cut off at the ends of the series."""
@@ -32,7 +35,7 @@ class TimeAverager:
         offset = centres_s - self.start_s + 1
         low = np.minimum(np.maximum(offset - width_s / 2, 0), last - 1).astype(np.intp)
         high = np.minimum(np.maximum(offset + width_s / 2, low + 1), last).astype(np.intp)
-        means = (self._sums[:, high] - self._sums[:, low]) / (high - low)
+        means = (self._sums.take(high, axis=1) - self._sums.take(low, axis=1)) / (high - low)
         return Series(centres_s, dict(zip(self._names, means, strict=True)))
 
     def bins(self, width_s: float) -> Series:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from vtml.prepare.windows import running_median
 from vtml.recording import Floats, Recording
 from vtml.series import Series
 
@@ -61,13 +62,11 @@ def _aberrant(series: Series) -> NDArray[np.bool_]:
     if len(series) < 20 or (spacing_s := median(np.diff(series.time_s))) > _BREATH_SPACING_S:
         return aberrant
     half = int(min(max(_NEIGHBOURHOOD_S / 2 / max(spacing_s, 0.1), 3), 7))
-    neighbours = np.abs(np.arange(len(series))[:, None] + np.arange(-half, half + 1))
-    neighbours = np.minimum(neighbours, 2 * (len(series) - 1) - neighbours)
     for name in ("vo2_l_min", "vco2_l_min", "ve_l_min"):
         if name not in series:
             continue
         logs = np.log(series[name])
-        deviation = np.abs(logs - np.sort(logs[neighbours], axis=1)[:, half])
+        deviation = np.abs(logs - running_median(logs, half))
         if len(known := deviation[np.isfinite(deviation)]):
             aberrant |= deviation > max(_ABERRANT_SD * 1.4826 * median(known), _ABERRANT_LOG_FLOOR)
     return aberrant

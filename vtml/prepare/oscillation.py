@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from vtml.prepare.averaging import TimeAverager
 from vtml.recording import Floats
+from vtml.series import Series
 
 _CYCLES = 3
 _LARGEST_IRREGULARITY = 0.2
@@ -36,12 +37,12 @@ class Oscillation:
     amplitude_l_min: float
 
 
-def find_oscillation(averager: TimeAverager, start_s: float, end_s: float) -> Oscillation | None:
-    time_s = np.arange(start_s, end_s, 2.0)
-    if "ve_l_min" not in (smooth := averager.around(time_s, _SMOOTHING_S)):
+def find_oscillation(breaths: Series, start_s: float, end_s: float) -> Oscillation | None:
+    if "ve_l_min" not in breaths or np.isnan(breaths["ve_l_min"]).all():
         return None
+    averager, time_s = TimeAverager(breaths.only("ve_l_min")), np.arange(start_s, end_s, 2.0)
     trend = averager.around(time_s, _TREND_S)["ve_l_min"]
-    swing = smooth["ve_l_min"] - trend
+    swing = averager.around(time_s, _SMOOTHING_S)["ve_l_min"] - trend
     troughs = _troughs(relative := swing / trend)
     if len(troughs) <= _CYCLES:
         return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from vtml.prepare.windows import windows
 from vtml.recording import Floats
 
 Span = tuple[float, float]
@@ -19,10 +20,9 @@ _SHOULDER_DEPTH = 0.05
 def bridge_pauses(values: Floats, step_s: float) -> Floats:
     """Fill dips no longer than a pause between stages, and leave the rest as it is (a morphological closing)."""
     half = int(_LONGEST_PAUSE_S / step_s / 2)
-    window = np.arange(2 * half + 1)
-    padded = np.concatenate([np.full(2 * half, values.min()), values, np.full(2 * half, values.min())])
-    dilated = padded[np.arange(len(values) + 2 * half)[:, None] + window].max(axis=1)
-    return np.asarray(dilated[np.arange(len(values))[:, None] + window].min(axis=1))
+    floor = np.full(2 * half, values.min())
+    dilated = windows(np.concatenate([floor, values, floor]), 2 * half + 1).max(axis=0)
+    return np.asarray(windows(dilated, 2 * half + 1).min(axis=0))
 
 
 def is_paused(values: Floats, step_s: float) -> NDArray[np.bool_]:
@@ -40,6 +40,8 @@ def runs(flags: NDArray[np.bool_]) -> list[slice]:
     >>> runs(np.array([True, False, True, True]))
     [slice(0, 1, None), slice(2, 4, None)]
     """
+    if not flags.any():
+        return []
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(map(slice, edges[::2], edges[1::2]))
 

@@ -72,9 +72,7 @@ class PreparedTest:
 
     @property
     def oscillation(self) -> Oscillation | None:
-        return self.shared(
-            "oscillation", lambda: find_oscillation(TimeAverager(self.whole), self.ramp_start_s, self.phase.end_s)
-        )
+        return self.shared("oscillation", lambda: find_oscillation(self.whole, self.ramp_start_s, self.phase.end_s))
 
     @property
     def onset_vo2_l_min(self) -> float:
@@ -160,7 +158,7 @@ def prepare_hardest_effort(recording: Recording, options: PrepareOptions | None 
 def _prepared(whole: Series, removed_s: Floats, choice: Choice) -> PreparedTest:
     phase, notes = choice.phase, list(choice.notes)
     inside = whole.between(phase.start_s, phase.end_s)
-    if (trusted := without_strap_dropouts(inside, TimeAverager(inside))) is not inside:
+    if (trusted := without_strap_dropouts(inside)) is not inside:
         lost = np.mean(np.isfinite(inside["hr_bpm"]) & ~np.isfinite(trusted["hr_bpm"]))
         if lost >= 0.03:
             notes.append(
@@ -174,7 +172,11 @@ def _prepared(whole: Series, removed_s: Floats, choice: Choice) -> PreparedTest:
         notes.append("Deep dips of VO2, such as pauses between stages, were left out.")
         averager = TimeAverager(working)
     return PreparedTest(
-        *(phase, working, averager, quality, tuple(notes)),
+        phase=phase,
+        breaths=working,
+        averager=averager,
+        quality=quality,
+        notes=tuple(notes),
         _whole=whole,
         onset_s=choice.onset_s,
         found_onset_s=choice.found_onset_s,
@@ -187,10 +189,10 @@ def _prepared(whole: Series, removed_s: Floats, choice: Choice) -> PreparedTest:
 def _without_dead_channels(series: Series, notes: list[str]) -> Series:
     channels = {}
     for name, values in series.channels.items():
-        coverage = np.count_nonzero(np.isfinite(values)) / len(values)
-        if coverage < _MIN_CHANNEL_COVERAGE:
+        known = values[np.isfinite(values)]
+        if (coverage := len(known) / len(values)) < _MIN_CHANNEL_COVERAGE:
             notes.append(f"{name} was not used: only {100 * coverage:.0f} % of its values are present and possible.")
-        elif name == "hr_bpm" and (np.nanmax(values) < _LOWEST_PEAK_HR_BPM or np.nanmax(values) == np.nanmin(values)):
+        elif name == "hr_bpm" and (known.max() < _LOWEST_PEAK_HR_BPM or known.max() == known.min()):
             notes.append("hr_bpm was not used: it does not respond to exercise, so the sensor was probably off.")
         else:
             channels[name] = values

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from vtml.line import Line
 from vtml.prepare.pauses import bridge_pauses, is_paused, runs
 from vtml.recording import Floats
 
@@ -96,8 +97,8 @@ def _steady_load(vo2: Floats, bridged: Floats) -> str | None:
     values = np.where(is_paused(vo2, STEP_S), bridged, vo2) / vo2.max()
     later = values[len(values) // 3 :]
     minutes = np.arange(len(later)) * STEP_S / 60
-    per_min, offset = np.polyfit(minutes, later, 1)
-    gain, first_gain = per_min * minutes[-1], offset - values[0]
+    drift = Line.through(minutes, later)
+    per_min, gain, first_gain = drift.slope, drift.slope * minutes[-1], drift.intercept - values[0]
     if gain < _LARGEST_DRIFT and per_min < _FASTEST_DRIFT_PER_MIN and first_gain > 2 * gain:
         return "VO2 only drifts after the start, as at a constant load"
     if _evidence_of_ramp(values) < _LEAST_EVIDENCE:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from vtml.prepare.averaging import TimeAverager
 from vtml.prepare.cleaning import median
 from vtml.prepare.pauses import runs
+from vtml.prepare.windows import running_median, windows
 from vtml.recording import Floats
 from vtml.report.wording import clock
 from vtml.series import Series
@@ -23,7 +22,7 @@ _FROZEN_S = 40.0
 _CEILING_S = 120.0
 
 
-def without_strap_dropouts(series: Series, averager: TimeAverager) -> Series:
+def without_strap_dropouts(series: Series) -> Series:
     """Blank the heart rate where it collapses, or stands still, during rising work."""
     if "hr_bpm" not in series or (known := np.isfinite(series["hr_bpm"])).sum() < 12:
         return series
@@ -32,8 +31,8 @@ def without_strap_dropouts(series: Series, averager: TimeAverager) -> Series:
         # A channel that never changes is left out whole, with a note.
         return series
     half = int(min(max(20 / max(median(np.diff(time_s)), 0.5), 1), 20))
-    steady = np.sort(sliding_window_view(np.pad(beats, half, mode="reflect"), 2 * half + 1), axis=1)[:, half]
-    vo2 = averager.around(time_s, 60)["vo2_l_min"]
+    steady = running_median(beats, min(half, len(beats) - 1))
+    vo2 = TimeAverager(series.only("vo2_l_min")).around(time_s, 60)["vo2_l_min"]
     has_fallen = np.maximum.accumulate(steady) - beats > _HEART_RATE_FALL_BPM
     is_false = has_fallen & (vo2 >= _STILL_WORKING * np.maximum.accumulate(vo2))
     for run in _unchanged_runs(time_s, beats, _LONGEST_STEADY_HEART_S):
@@ -48,7 +47,7 @@ def without_strap_dropouts(series: Series, averager: TimeAverager) -> Series:
 
 def frozen_signal(series: Series) -> str | None:
     for name, label in (("vo2_l_min", "VO2"), ("vco2_l_min", "VCO2"), ("ve_l_min", "VE")):
-        if name not in series or not (np.diff(series[name]) == 0).any():
+        if name not in series or not _unchanged_runs(series.time_s, series[name], _FROZEN_S):
             continue
         # An export may round coarsely, or repeat each mean until the next. Then all its runs are long.
         changes_s = np.diff(
@@ -65,9 +64,9 @@ def co2_ceiling(bins_10s: Series) -> str | None:
     width = int(_CEILING_S / 10)
     if "ve_vco2" not in bins_10s or len(bins_10s) <= width:
         return None
-    of_co2, of_o2 = (sliding_window_view(np.log(bins_10s[name]), width) for name in ("ve_vco2", "ve_vo2"))
-    swing = np.ptp(of_co2, axis=1)
-    is_capped = (swing < 0.005) & (swing < 0.15 * np.ptp(of_o2, axis=1)) & (of_co2.min(axis=1) < of_co2.min() + 0.01)
+    of_co2, of_o2 = (windows(np.log(bins_10s[name]), width) for name in ("ve_vco2", "ve_vo2"))
+    swing = np.ptp(of_co2, axis=0)
+    is_capped = (swing < 0.005) & (swing < 0.15 * np.ptp(of_o2, axis=0)) & (of_co2.min(axis=0) < of_co2.min() + 0.01)
     if not is_capped.any():
         return None
     start, end = (
@@ -78,6 +77,7 @@ def co2_ceiling(bins_10s: Series) -> str | None:
 
 
 def _unchanged_runs(time_s: Floats, values: Floats, shortest_s: float) -> list[slice]:
-    repeats: NDArray[np.bool_] = np.diff(values) == 0
-    rows = (slice(run.start, run.stop + 1) for run in runs(repeats) if run.stop - run.start >= 3)
+    repeats = values[1:] == values[:-1]
+    # Four equal values in a row are the least that counts.
+    rows = (slice(run.start, run.stop + 3) for run in runs(repeats[:-2] & repeats[1:-1] & repeats[2:]))
     return [each for each in rows if time_s[each.stop - 1] - time_s[each.start] >= shortest_s]

@@ -10,10 +10,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from vtml.detectors import Candidate
 from vtml.prepare import PreparedTest
+from vtml.prepare.windows import windows
 from vtml.recording import Floats
 from vtml.selector.features import CURVES, MISSING, OPTIONAL_CHANNELS, Columns, Features, positions_s, tabulate
 from vtml.series import Series
@@ -107,7 +107,7 @@ def _shapes(curve: Floats, first_counted: int) -> list[tuple[str, Floats]]:
     lowest_ahead = np.minimum.accumulate(curve[::-1])[::-1]
     lasting_rise = np.maximum(lowest_ahead - curve[nadir], 0)
     recent = int(_RECENT_S / _STEP_S)
-    lowest_lately = sliding_window_view(np.append(np.full(recent, curve[0]), curve), recent + 1).min(axis=1)
+    lowest_lately = windows(np.concatenate([curve[:1].repeat(recent), curve]), recent + 1).min(axis=0)
     return [
         ("above_nadir", (curve - curve[nadir]) * np.where(np.arange(len(curve)) >= nadir, 1, -1)),
         ("lasting_rise", lasting_rise),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vtml.line import Line
 from vtml.prepare import PreparedTest
 from vtml.recording import Floats, Threshold
 from vtml.series import Series
@@ -51,7 +52,7 @@ class SignCurves:
         return test.shared("sign curves", compute)
 
     def at(self, threshold: Threshold, time_s: float) -> tuple[Sign, ...]:
-        time_s = float(np.clip(time_s, *self.smooth.time_s[[0, -1]]))
+        time_s = float(min(max(time_s, self.smooth.time_s[0]), self.smooth.time_s[-1]))
         if threshold == "vt1":
             return self._v_slope(time_s), self._oxygen_equivalent_alone(time_s), self._peto2(time_s)
         return self._co2_equivalent(time_s), self._petco2(time_s)
@@ -71,7 +72,7 @@ class SignCurves:
         sides = (self.smooth.between(-np.inf, time_s), self.smooth.between(time_s, np.inf))
         if any(len(side) < 3 or np.ptp(side["vo2_l_min"]) < 1e-3 for side in sides):
             return Sign(name, False, "too little data on one side")
-        before, after = (_slope(side["vo2_l_min"], side["vco2_l_min"]) for side in sides)
+        before, after = (Line.through(side["vo2_l_min"], side["vco2_l_min"]).slope for side in sides)
         return Sign(name, after - before >= _LEAST_SLOPE_GAIN, f"slope {before:.2f}, then {after:.2f}")
 
     def _oxygen_equivalent_alone(self, time_s: float) -> Sign:
@@ -127,8 +128,3 @@ def missing_signs(threshold: Threshold, signs: tuple[Sign, ...]) -> list[Sign]:
         return [] if signs[0].met else [each for each in signs if each is signs[0] or each.met is False]
     met, unmet = ([each for each in signs if each.met is state] for state in (True, False))
     return [] if met and len(met) >= len(unmet) else unmet or list(signs)
-
-
-def _slope(x: Floats, y: Floats) -> float:
-    x = x - x.mean()
-    return float(x @ y / (x @ x))

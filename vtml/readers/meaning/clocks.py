@@ -184,8 +184,9 @@ def _read_written(cells: Sequence[Cell], values: Floats, suffixes: dict[int, str
 
 def _span_and_step(times: Floats) -> tuple[float, float]:
     """Return the range of the times and their usual spacing, or zeros if there are too few."""
-    distinct = np.unique(times[np.isfinite(times)])
-    return (float(np.ptp(distinct)), float(np.median(np.diff(distinct)))) if distinct.size > 1 else (0.0, 0.0)
+    ordered = np.sort(times[np.isfinite(times)])
+    steps = np.diff(ordered)
+    return (float(ordered[-1] - ordered[0]), float(np.median(steps[steps > 0]))) if steps.any() else (0.0, 0.0)
 
 
 def _undo_hours_for_minutes(time_s: Floats, notes: list[str]) -> Floats:

@@ -36,7 +36,7 @@ def read_numbers(cells: Sequence[Cell]) -> Numbers:
     ([850.0, 990.0, 1234.0], [0.85, 1.234])
     """
     try:
-        numbers = Numbers(np.array(cells, dtype=np.float64))
+        numbers = Numbers(np.fromiter(cells, np.float64, len(cells)))
     except (ValueError, TypeError):
         numbers = _read_one_by_one(cells)
     values = numbers.values
