@@ -34,7 +34,7 @@ from vtml.workbench.shapes import NewRating
 CLIENTS = 32
 ROUNDS = 5
 DISTINCT_TESTS = 50
-MIN_SCORES_PER_S = 50
+MIN_SCORES_PER_S = 100
 MAX_MEMORY_GROWTH = 0.05
 MAX_LIST_MS = 250
 LISTS = {

@@ -65,9 +65,15 @@ def estimate_kinetics(recording: Recording, test: PreparedTest, vt1_s: float) ->
     if "grade_pct" in bins and np.ptp(bins["grade_pct"][working & (time_s >= first_s)]) > 0.5:
         return None
     earlier = np.maximum(np.arange(len(load))[:, None] - np.arange(len(_AGES_S)), 0)
-    lagged = load[earlier] @ _MEMORY
-    best = _best_response(lagged[fitted], working[earlier[fitted]] @ _MEMORY, bins["vo2_l_min"][fitted])
-    return None if best is None else Kinetics(channel, float(_TRIED_S[best]), time_s, lagged[:, best])
+    felt_load, felt_moving = (_felt(each.take(earlier[fitted])) for each in (load, working.astype(float)))
+    if (best := _best_response(felt_load, felt_moving, bins["vo2_l_min"][fitted])) is None:
+        return None
+    return Kinetics(channel, float(_TRIED_S[best]), time_s, load.take(earlier) @ _MEMORY[:, best])
+
+
+def _felt(by_age: Floats) -> Floats:
+    # Row by row: one large product would wake the BLAS threads, which then spin on every other core.
+    return (by_age[:, None, :] @ _MEMORY)[:, 0]
 
 
 def _is_working(recording: Recording, time_s: Floats, load: Floats) -> NDArray[np.bool_]:
