@@ -118,7 +118,14 @@ class _Body:
         vt2 = min(vt1 + (1 - vt1) * random.uniform(0.45, 0.72), 0.93)
         person = Person("female" if female else "male", age_y, mass_kg)
         rest_l_min = min(0.0042 * mass_kg, 0.3 * peak_l_min)
-        return _Body(person, rest_l_min, vt1 * peak_l_min, vt2 * peak_l_min, peak_l_min, frailty)
+        return _Body(
+            person=person,
+            rest_l_min=rest_l_min,
+            vt1_l_min=vt1 * peak_l_min,
+            vt2_l_min=vt2 * peak_l_min,
+            peak_l_min=peak_l_min,
+            frailty=frailty,
+        )
 
     @property
     def peak_w(self) -> float:

@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock
 
@@ -19,9 +20,16 @@ from vtml.readers import MAX_FILE_BYTES, ReadOptions, read_each
 from vtml.readers.series_csv import EXCEL_MARK, csv_text
 from vtml.recording import Recording
 
-_COLUMNS = ["test_id", "name", "file", "picked", "sha256"]
 _ID = re.compile(r"test-(\d{1,9})(-t\d+)?")
 Outcome = tuple[str, Recording | ReadError]
+
+
+class _Row(NamedTuple):
+    test_id: str
+    name: str
+    file: str
+    picked: str
+    sha256: str
 
 
 class Key:
@@ -46,14 +54,14 @@ class Key:
         # Two commands that share a key must not give out the same number.
         with FileLock(self.path.with_name(f".{self.path.name}.lock")):
             self._rows = self._read()
-            known = {tuple(row[2:]): number for number, row in self._rows.items() if "-t" not in number}
+            known = {(r.file, r.picked, r.sha256): r.test_id for r in self._rows.values() if "-t" not in r.test_id}
             last = max((int(number.split("-")[1]) for number in self._rows), default=0)
             numbered, added = [], []
             for file, identity in zip(inputs, identities, strict=True):
                 if identity not in known or file.path == STANDARD_INPUT:
                     last += 1
                     known[identity] = f"test-{last:04}"
-                    added.append([known[identity], file.name, *identity])
+                    added.append(_Row(known[identity], file.name, *identity))
                 self._names[known[identity]] = file.name
                 numbered.append(Input(file.path, known[identity]))
             self._append(added)
@@ -62,12 +70,13 @@ class Key:
     def add_tests(self, file: Input, labels: Sequence[str]) -> None:
         """Enter the tests of a file that holds several."""
         rows = [
-            [_inner_id(file.name, at), self._names[file.name] + label, *self._rows[file.name][2:]]
+            self._rows[file.name]._replace(test_id=_inner_id(file.name, at), name=self._names[file.name] + label)
             for at, label in enumerate(labels if len(labels) > 1 else ())
         ]
-        if not all(self._rows.get(row[0], row)[1].endswith(label) for row, label in zip(rows, labels, strict=False)):
+        listed = (self._rows.get(row.test_id, row) for row in rows)
+        if not all(row.name.endswith(label) for row, label in zip(listed, labels, strict=False)):
             raise OptionError(f"{self.path} lists other tests for {file.name}. Repeat the options, or give a new key.")
-        self._append([row for row in rows if row[0] not in self._rows])
+        self._append([row for row in rows if row.test_id not in self._rows])
 
     def read(self, file: Input, options: ReadOptions | None) -> list[tuple[str, Outcome]]:
         """Return the numbered file's tests, each after the id that it would have had."""
@@ -75,29 +84,31 @@ class Key:
         self.add_tests(file, labels)
         return [(self._names[file.name] + label, each) for label, each in zip(labels, outcomes, strict=True)]
 
-    def _read(self) -> dict[str, list[str]]:
+    def _read(self) -> dict[str, _Row]:
         if not self.path.exists():
             return {}
         try:
             rows = [row for row in csv.reader(io.StringIO(self.path.read_text("utf-8-sig"))) if row]
         except (ValueError, csv.Error):
             rows = [[]]
-        is_sound = all(len(row) == len(_COLUMNS) and _ID.fullmatch(row[0]) for row in rows[1:])
-        if rows and not (rows[0] == _COLUMNS and is_sound):
+        header, *lines = rows or [list(_Row._fields)]
+        entries = [_Row(*line) for line in lines if len(line) == len(_Row._fields)]
+        is_sound = len(entries) == len(lines) and all(_ID.fullmatch(entry.test_id) for entry in entries)
+        if tuple(header) != _Row._fields or not is_sound:
             raise OptionError(f"--number-tests {self.path} is not a key as vtml writes it. Choose another name.")
-        return {row[0]: row for row in rows[1:]}
+        return {entry.test_id: entry for entry in entries}
 
-    def _append(self, rows: Sequence[list[str]]) -> None:
+    def _append(self, rows: Sequence[_Row]) -> None:
         if not rows:
             return
         with open(self.path, "a+b", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
             file.seek(max(file.tell() - 1, 0))
             end = file.read(1)
-            lead = "" if end == b"\n" else "\n" if end else EXCEL_MARK + csv_text([_COLUMNS])
+            lead = "" if end == b"\n" else "\n" if end else EXCEL_MARK + csv_text([_Row._fields])
             file.write((lead + csv_text(rows)).encode(errors="replace"))
             file.flush()
             os.fsync(file.fileno())
-        self._rows |= {row[0]: row for row in rows}
+        self._rows |= {row.test_id: row for row in rows}
 
 
 def read_numbered(source: str | bytes, options: ReadOptions | None, number: str) -> tuple[list[Outcome], list[str]]:

@@ -70,7 +70,15 @@ def _settings(arguments: Arguments) -> Settings:
     limits, effort = ratings.kim_limits(arguments), getattr(arguments, "effort", 1.0)
     target = getattr(arguments, "target", None)
     tolerance_l_min = arguments.tolerance if target is not None or arguments.command == "adapt" else None
-    return Settings(arguments.seed, arguments.folds, arguments.consensus, limits, effort, target, tolerance_l_min)
+    return Settings(
+        seed=arguments.seed,
+        folds=arguments.folds,
+        consensus=arguments.consensus,
+        kim_limits=limits,
+        effort=effort,
+        target=target,
+        tolerance_l_min=tolerance_l_min,
+    )
 
 
 def _fit(arguments: Arguments) -> int:

@@ -120,7 +120,14 @@ def _score(arguments: Arguments) -> int:
         extras=_extras(arguments),
     )
     key = options.key(arguments, arguments.out, arguments.report)
-    destination = Destination(format_name, arguments.out, arguments.resume, arguments.report, key, arguments.excel)
+    destination = Destination(
+        format_name=format_name,
+        out=arguments.out,
+        resume=arguments.resume,
+        report=arguments.report,
+        key=key,
+        for_excel=arguments.excel,
+    )
     errors = run_batch(paths, job, destination, options.workers(arguments), options.side_files(arguments))
     if arguments.report:
         options.say(f"Report: {arguments.report / 'index.html'}")

@@ -101,8 +101,15 @@ class Detector:
             time_s, vo2_l_min = _on_both_axes(test, found)
         except (Indeterminate, NotScorable) as reason:
             return self.indeterminate(str(reason))
-        label = self.category.label
-        return Candidate(self.name, self.threshold, self.algorithm, label, time_s, vo2_l_min, None, found.diagnostics)
+        return Candidate(
+            detector=self.name,
+            threshold=self.threshold,
+            algorithm=self.algorithm,
+            category=self.category.label,
+            time_s=time_s,
+            vo2_l_min=vo2_l_min,
+            diagnostics=found.diagnostics,
+        )
 
     def indeterminate(self, reason: str) -> Candidate:
         return Candidate(self.name, self.threshold, self.algorithm, self.category.label, reason=reason)

@@ -26,6 +26,8 @@ from vtml.selector.model import Model
 
 _FOLDS = 8
 _SNAP_SHARES = np.linspace(0, 1, 11)
+_USUAL_SNAP_SHARE, _SNAP_SHARE_SD = 0.6, 0.25
+_SNAP_LOG_PRIOR = -0.5 * ((_SNAP_SHARES - _USUAL_SNAP_SHARE) / _SNAP_SHARE_SD) ** 2
 # Snapping has many weights, so it gets half of its share with this many ratings.
 _HALF_SHARE_AT_TESTS = 6
 
@@ -46,7 +48,10 @@ def fit_to_lab(base: Model, examples: Sequence[Example], settings: Settings) -> 
             if observed:
                 by_test = {real[index].test.test_id: each for index, each in observed.items()}
                 conventions[threshold], left_out[threshold] = _fit_threshold(by_test, folds, base.manifest, threshold)
-    low, high = zip(base.manifest.peak_vo2_range_l_min, peak_range(real), strict=True)
+    known_peaks_l_min = base.manifest.peak_vo2_range_l_min
+    if len(real) >= MIN_PEOPLE_TO_TRAIN:
+        ends_l_min = (*known_peaks_l_min, *peak_range(real))
+        known_peaks_l_min = min(ends_l_min), max(ends_l_min)
     manifest = replace(
         base.manifest,
         convention={},
@@ -55,7 +60,7 @@ def fit_to_lab(base: Model, examples: Sequence[Example], settings: Settings) -> 
             name: recalibrate(base.manifest.base_calibration[name], list(each.values()))
             for name, each in left_out.items()
         },
-        peak_vo2_range_l_min=(min(low), max(high)) if len(real) >= MIN_PEOPLE_TO_TRAIN else (low[0], high[0]),
+        peak_vo2_range_l_min=known_peaks_l_min,
         provenance=provenance("adapt", real, settings)
         | {"base": base.manifest.provenance.get("base", base.manifest.provenance)},
         learners_exposure=learners_exposure(base.manifest),
@@ -103,7 +108,7 @@ def _snap_share(pulled_errors: Floats, snapped_errors: Floats) -> float:
     if not (tests := len(pulled_errors)):
         return 0.0
     mixed = np.outer(1 - _SNAP_SHARES, pulled_errors) + np.outer(_SNAP_SHARES, snapped_errors)
-    log_chances = -tests * np.log(np.abs(mixed).mean(axis=1) + 1e-4) - 0.5 * ((_SNAP_SHARES - 0.6) / 0.25) ** 2
+    log_chances = -tests * np.log(np.abs(mixed).mean(axis=1) + 1e-4) + _SNAP_LOG_PRIOR
     share = np.average(_SNAP_SHARES, weights=np.exp(log_chances - log_chances.max()))
     return round(float(share * tests**2 / (tests**2 + _HALF_SHARE_AT_TESTS**2)), 3)
 

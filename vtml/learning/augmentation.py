@@ -23,6 +23,7 @@ from vtml.selector.features import Features
 
 _MOST_TESTS = 200
 _COPIES = {"whole": 8, "before vt2": 6, "before vt1": 4}
+_CO2_LOG_SD, _FLOW_LOG_SD, _BODY_SIZE_LOG_SD = 0.03, 0.06, 0.12
 _END_TIDALS = ("peto2_mmhg", "petco2_mmhg")
 # Channels to drop, and how often
 _DROPS = {
@@ -83,7 +84,7 @@ def _alter(settings: Settings, example: Example) -> list[tuple[Features, dict[Th
 
 
 def _perturb(recording: Recording, random: np.random.Generator) -> Recording:
-    co2_gain, flow_gain, body_size = np.exp(random.normal(0, [0.03, 0.06, 0.12]))
+    co2_gain, flow_gain, body_size = np.exp(random.normal(0, [_CO2_LOG_SD, _FLOW_LOG_SD, _BODY_SIZE_LOG_SD]))
     gains = {"vo2_l_min": body_size, "vco2_l_min": body_size * co2_gain, "ve_l_min": body_size * flow_gain}
     dropped = list(_DROPS)[random.choice(len(_DROPS), p=list(_DROPS.values()))]
     gains |= dict.fromkeys(dropped, np.nan)

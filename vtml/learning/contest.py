@@ -64,7 +64,9 @@ def compare(examples: Sequence[Example], challenger: Sequence[Result], champion:
         verdict = (
             f"Only {tests} rated tests are new to both models, and a fair comparison needs {MIN_TESTS_TO_COMPARE}."
         )
-        return Comparison(tests, None, None, False, verdict)
+        return Comparison(
+            tests=tests, challenger_ml_min=None, champion_ml_min=None, challenger_wins=False, verdict=verdict
+        )
     new_error, old_error = float(both.new_error.mean()), float(both.old_error.mean())
     verdict = (
         f"On {tests} tests that neither was fitted on, the new model is off by {new_error:.0f} mL/min "
@@ -77,7 +79,14 @@ def compare(examples: Sequence[Example], challenger: Sequence[Result], champion:
             "not blind": _side_by_side([_rated(each, blind=False) for each in examples], challenger, champion),
         }
     thresholds = tuple(each for ratings, rows in groups.items() for each in _by_threshold(rows, ratings))
-    return Comparison(tests, round(new_error, 1), round(old_error, 1), new_error < old_error, verdict, thresholds)
+    return Comparison(
+        tests=tests,
+        challenger_ml_min=round(new_error, 1),
+        champion_ml_min=round(old_error, 1),
+        challenger_wins=new_error < old_error,
+        verdict=verdict,
+        thresholds=thresholds,
+    )
 
 
 def comparison_rows(comparison: Comparison) -> list[tuple[str, ...]]:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from onnx import TensorProto, helper, numpy_helper
 
 from vtml.learning.learners import Learners
+from vtml.selector.extraction import SUMMARY_ROWS
 from vtml.selector.manifest import METADATA_KEY, Manifest
 from vtml.selector.model import OUTPUT_NAMES, Model
 
@@ -22,27 +23,27 @@ def export_model(learners: Learners, manifest: Manifest) -> Model:
     graph = _Graph()
     shape_columns = len(manifest.features)
     if learners.gate is None:
-        log_odds = graph.add("MatMul", "summary", np.zeros((3 * shape_columns, 1)))
+        log_odds = graph.add("MatMul", "summary", np.zeros((SUMMARY_ROWS * shape_columns, 1)))
     else:
         log_odds = graph.linear("summary", learners.gate)
     if len(learners.conventions) == 2:
         # For two classes scikit-learn keeps the second's log odds only.
         log_odds = graph.add("MatMul", log_odds, [[0, 1]])
-    results = [graph.add("Softmax", log_odds)]
-    for each in learners.thresholds.values():
-        results += [
-            graph.add("Sigmoid", graph.trees("positions", each.past_trees)),
-            graph.add("Sigmoid", graph.linear("positions", each.past_linear)),
-            graph.trees("candidates", each.trust),
-            graph.add("Sigmoid", graph.linear("ending", each.reached)),
-        ]
-    graph.nodes += [helper.make_node("Identity", [r], [name]) for name, r in zip(OUTPUT_NAMES, results, strict=True)]
+    results = {"resemblance": graph.add("Softmax", log_odds)}
+    for threshold, each in learners.thresholds.items():
+        results |= {
+            f"{threshold}_past_trees": graph.add("Sigmoid", graph.trees("positions", each.past_trees)),
+            f"{threshold}_past_linear": graph.add("Sigmoid", graph.linear("positions", each.past_linear)),
+            f"{threshold}_trust": graph.trees("candidates", each.trust),
+            f"{threshold}_reached": graph.add("Sigmoid", graph.linear("ending", each.reached)),
+        }
+    graph.nodes += [helper.make_node("Identity", [results[name]], [name]) for name in OUTPUT_NAMES]
     first = learners.thresholds["vt1"]
     inputs = [
         _matrix("positions", first.past_trees.n_features_in_),
         _matrix("candidates", first.trust.n_features_in_),
         _matrix("ending", shape_columns),
-        _matrix("summary", 3 * shape_columns),
+        _matrix("summary", SUMMARY_ROWS * shape_columns),
     ]
     outputs = [_matrix(name, None) for name in OUTPUT_NAMES]
     proto = helper.make_model(

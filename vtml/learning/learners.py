@@ -71,7 +71,7 @@ def fit_learners(examples: Sequence[Example], settings: Settings) -> Learners:
         ]
         summaries = np.vstack([summary_row(each.known_features) for each in known])
         answers = [conventions.index(each.test.source) for each in known]
-        return Learners(conventions, _fit_balanced(summaries, answers, np.ones(len(known)), 0.03), thresholds)
+        return Learners(conventions, _fit_balanced(summaries, answers, np.ones(len(known)), freedom=0.03), thresholds)
 
 
 def _fit_threshold(
@@ -111,10 +111,10 @@ def _fit_threshold(
     from_end[[n for n, name in enumerate(rated[0].known_features.names) if name.startswith(FROM_END)]] = True
     endings = np.vstack([ending_row(each.known_features) for each in rated])
     return ThresholdLearners(
-        past_trees.fit(x, y),
-        _logistic(_FREEDOM_PER_TEST * real_tests / rows).fit(np.where(from_end, 0, x), y),
-        trust_trees.fit(np.vstack(candidates), np.concatenate(trust)),
-        _fit_balanced(endings, reached, _weights(rated, threshold), 0.02),
+        past_trees=past_trees.fit(x, y),
+        past_linear=_logistic(_FREEDOM_PER_TEST * real_tests / rows).fit(np.where(from_end, 0, x), y),
+        trust=trust_trees.fit(np.vstack(candidates), np.concatenate(trust)),
+        reached=_fit_balanced(endings, reached, _weights(rated, threshold), freedom=0.02),
     )
 
 

@@ -116,10 +116,12 @@ class Registry:
             versions = self._client.search_model_versions(f"name = '{self.name}'")
         return [
             RegisteredModel(
-                *(int(each.version), each.tags.get("model_version", ""), each.tags.get("method", "")),
-                datetime.fromtimestamp(each.creation_timestamp / 1000, UTC),
-                each.tags.get("verdict", ""),
-                int(each.version) == champion,
+                number=int(each.version),
+                model_version=each.tags.get("model_version", ""),
+                method=each.tags.get("method", ""),
+                created=datetime.fromtimestamp(each.creation_timestamp / 1000, UTC),
+                verdict=each.tags.get("verdict", ""),
+                is_champion=int(each.version) == champion,
             )
             for each in sorted(versions, key=lambda each: int(each.version))
         ]

@@ -187,7 +187,15 @@ def _run(
     fair, results = unseen(champion.manifest.exposure, judged), {each.test_id: each for each in left_out_results}
     comparison = compare(fair, [results[each.test.test_id] for each in fair], _as_champion(champion, model, fair))
     table = paired_table(judged, left_out_results)
-    return Run(method, model, settings, data_fingerprint(examples), table, comparison, _rejected(examples))
+    return Run(
+        method=method,
+        model=model,
+        settings=settings,
+        data_fingerprint=data_fingerprint(examples),
+        table=table,
+        comparison=comparison,
+        rejected=_rejected(examples),
+    )
 
 
 def _as_champion(champion: Model, challenger: Model, examples: Sequence[Example]) -> list[Result]:

@@ -73,7 +73,7 @@ def estimate_kinetics(recording: Recording, test: PreparedTest, vt1_s: float) ->
 
 def _felt(by_age: Floats) -> Floats:
     # Row by row: one large product would wake the BLAS threads, which then spin on every other core.
-    return (by_age[:, None, :] @ _MEMORY)[:, 0]
+    return np.asarray(by_age[:, None, :] @ _MEMORY)[:, 0]
 
 
 def _is_working(recording: Recording, time_s: Floats, load: Floats) -> NDArray[np.bool_]:

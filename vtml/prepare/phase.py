@@ -103,7 +103,17 @@ def find_efforts(recording: Recording, breaths: Series, by_gas: bool = False) ->
         stated_onset_s = None
         if by_gas and _agree(gas_phase, phase):
             phase, onset_s, stated_onset_s = gas_phase, gas_phase.start_s, onset_s
-        efforts.append(Effort(phase, peak_l_min, refused, onset_s, peak_by_s, float(time_s[stop - 1]), stated_onset_s))
+        efforts.append(
+            Effort(
+                phase=phase,
+                peak_vo2_l_min=peak_l_min,
+                refusal=refused,
+                onset_s=onset_s,
+                peak_by_s=peak_by_s,
+                over_s=float(time_s[stop - 1]),
+                stated_onset_s=stated_onset_s,
+            )
+        )
     return efforts
 
 

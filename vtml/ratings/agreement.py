@@ -53,7 +53,12 @@ def agreement(method: Floats, reference: Floats, bound: float) -> Agreement:
         above = stats.ttest_1samp(difference, -bound, alternative="greater").pvalue
         below = stats.ttest_1samp(difference, bound, alternative="less").pvalue
         return Agreement(
-            *(len(difference), missing, float(np.abs(difference).mean()), bias, bias - reach, bias + reach),
+            pairs=len(difference),
+            indeterminate=missing,
+            mean_absolute_error=float(np.abs(difference).mean()),
+            bias=bias,
+            lower_limit=bias - reach,
+            upper_limit=bias + reach,
             median_absolute_difference=float(np.median(np.abs(difference))),
             paired_t_p=float(stats.ttest_rel(method, reference).pvalue),
             tost_p=float(max(above, below)),

@@ -31,6 +31,7 @@ _RECENT_S = 240.0
 _EARLIEST_NADIR = 0.45
 # The test is summed up around these shares of peak VO2, and at its end.
 _SUMMARY_SHARES, _SUMMARY_WIDTH = np.array([[0.68], [0.85]]), 0.07
+SUMMARY_ROWS = len(_SUMMARY_SHARES) + 1
 
 
 def extract_features(test: PreparedTest, candidates: Sequence[Candidate]) -> Features:

@@ -73,7 +73,14 @@ class ReadingQuery(Input):
         columns, units = (dict(pair.split("=", 1) for pair in pairs) for pairs in (self.column, self.unit))
         if len(columns) < len(self.column) or len(units) < len(self.unit):
             raise OptionError("column or unit names a channel twice. Give it once.")
-        return ReadOptions(columns, units, self.sheet, self.id_column, self.encoding, self.test)
+        return ReadOptions(
+            columns=columns,
+            units=units,
+            sheet=self.sheet,
+            id_column=self.id_column,
+            encoding=self.encoding,
+            test=self.test,
+        )
 
 
 @dataclass(frozen=True)
