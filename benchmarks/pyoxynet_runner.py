@@ -1,10 +1,9 @@
-"""Score series CSVs with pyoxynet, and print the CPU seconds that each took. Runs in pyoxynet's environment.
+"""Score each series CSV named on standard input, and print its CPU seconds. Runs in pyoxynet's environment.
 
 With --batched, all of a test's windows go through the network in one call, and the rest of pyoxynet's work is left out.
 """
 
 import contextlib
-import json
 import sys
 import time
 
@@ -38,13 +37,11 @@ def batched(model, table):
     model(np.lib.stride_tricks.sliding_window_view(scaled, WINDOW_S, axis=0).transpose(0, 2, 1)).numpy()
 
 
-seconds = []
-with contextlib.redirect_stdout(sys.stderr):
-    network, score = pyoxynet.load_tf_model(), batched if "--batched" in sys.argv else as_shipped
-    for path in (each for each in sys.argv[1:] if each != "--batched"):
-        start = time.process_time()
-        test = pd.read_csv(path)[list(COLUMNS)].rename(columns=COLUMNS)
-        test[["VO2_I", "VCO2_I"]] *= 1000
-        score(network, test)
-        seconds.append(time.process_time() - start)
-print(json.dumps(seconds))
+answers, sys.stdout = sys.stdout, sys.stderr
+network, score = pyoxynet.load_tf_model(), batched if "--batched" in sys.argv else as_shipped
+for line in sys.stdin:
+    start = time.process_time()
+    test = pd.read_csv(line.strip())[list(COLUMNS)].rename(columns=COLUMNS)
+    test[["VO2_I", "VCO2_I"]] *= 1000
+    score(network, test)
+    print(time.process_time() - start, file=answers, flush=True)

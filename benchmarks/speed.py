@@ -9,7 +9,6 @@ Without --pyoxynet, it is installed from PyPI into a temporary environment of it
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import runpy
 import statistics
@@ -57,11 +56,12 @@ class Usage:
         return f"{self.seconds:.2f} s, {self.megabytes:.0f} MB"
 
 
-def run(*command: object, repeats: int = 1) -> Usage:
+def run(*command: object, repeats: int = 1, typed: str = "") -> Usage:
     """Return the run with the median time."""
     usages = []
     for _ in range(repeats):
-        done = subprocess.run([sys.executable, "-c", LAUNCHER, *map(str, command)], capture_output=True, text=True)
+        launched = [sys.executable, "-c", LAUNCHER, *map(str, command)]
+        done = subprocess.run(launched, input=typed, capture_output=True, text=True)
         if done.returncode:
             sys.exit(done.stderr)
         output, _, figures = done.stdout.rstrip().rpartition("\n")
@@ -94,23 +94,36 @@ def warm_ms(path: Path) -> float:
     )
 
 
+def in_turns(peer_command: list[str], paths: list[Path]) -> tuple[float, float]:
+    """The mean ms of vtml and of the peer. They take turns, so that a change in the machine's speed meets both."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(peer_command, text=True, **pipes) as peer:
+
+        def peer_ms(path: Path) -> float:
+            print(path, file=peer.stdin, flush=True)
+            return 1000 * float(peer.stdout.readline())
+
+        peer_ms(paths[0])
+        ours, theirs = zip(*((warm_ms(path), peer_ms(path)) for path in paths), strict=True)
+    return statistics.mean(ours), statistics.mean(theirs)
+
+
 def against_peer(work: Path, python: str | None) -> None:
     if python is None:
         subprocess.run([sys.executable, "-m", "venv", work / "peer"], check=True)
         python = str(work / "peer" / "bin" / "python")
         subprocess.run([python, "-m", "pip", "install", "--quiet", *PYOXYNET], check=True)
     paths = write_real_tests(work)
-    theirs, ours = run(python, RUNNER, paths[0]), run(*VTML, "score", paths[0], repeats=7)
+    theirs, ours = run(python, RUNNER, typed=str(paths[0])), run(*VTML, "score", paths[0], repeats=7)
     print(f"Cold start: vtml {ours}; pyoxynet {theirs}")
     print(
         f"  {theirs.seconds / ours.seconds:.0f} times as fast, in {ours.megabytes / theirs.megabytes:.2f} of the memory"
     )
-    # Both get one core, so that idle threads add nothing to the CPU time. pyoxynet's first test is a warm-up.
+    # Both get one core, so that idle threads add nothing to the CPU time.
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
-    for way, flags in (("as shipped", ()), ("batched", ("--batched",))):
-        their_ms = 1000 * statistics.mean(json.loads(run(python, RUNNER, *flags, paths[0], *paths).output)[1:])
-        our_ms = statistics.mean(map(warm_ms, paths))
+    for way, flags, rounds in (("as shipped", (), 2), ("batched", ("--batched",), 10)):
+        our_ms, their_ms = in_turns([python, str(RUNNER), *flags], paths * rounds)
         print(f"Warm: vtml {our_ms:.1f} ms; pyoxynet {way} {their_ms:.0f} ms; {their_ms / our_ms:.1f} times as fast")
     os.sched_setaffinity(0, cores)
 

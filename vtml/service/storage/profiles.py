@@ -16,14 +16,15 @@ from vtml.service.storage.tables import now, profiles
 
 # Each is tried on every upload.
 _MOST_PROFILES = 50
+_NEWEST_FIRST = profiles.select().order_by(profiles.c.id.desc())
 
 
 def listed(connection: sa.Connection) -> list[StoredProfile]:
-    return [_described(row) for row in _newest_first(connection)]
+    return [_described(row) for row in connection.execute(_NEWEST_FIRST)]
 
 
 def added_to(connection: sa.Connection, options: ReadOptions) -> ReadOptions:
-    return replace(options, profiles=[Profile.from_json(row.document) for row in _newest_first(connection)])
+    return replace(options, profiles=[Profile.from_json(row.document) for row in connection.execute(_NEWEST_FIRST)])
 
 
 def add(connection: sa.Connection, actor: str, name: str, profile: Profile) -> StoredProfile:
@@ -51,10 +52,6 @@ def delete(connection: sa.Connection, actor: str, profile_id: int) -> None:
     document_of(connection, profile_id)
     connection.execute(profiles.delete().filter_by(id=profile_id))
     audit.record(connection, actor, "deleted profile", f"profile {profile_id}")
-
-
-def _newest_first(connection: sa.Connection) -> list[sa.Row[Any]]:
-    return list(connection.execute(profiles.select().order_by(profiles.c.id.desc())))
 
 
 def _described(row: sa.Row[Any]) -> StoredProfile:

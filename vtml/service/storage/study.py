@@ -8,9 +8,11 @@ from vtml.service.shapes import Study
 from vtml.service.storage import audit
 from vtml.service.storage.tables import studies
 
+_NEWEST = sa.select(studies.c.rules).order_by(studies.c.id.desc()).limit(1)
+
 
 def current(connection: sa.Connection) -> Study:
-    return Study(**connection.scalar(sa.select(studies.c.rules).order_by(studies.c.id.desc()).limit(1)) or {})
+    return Study(**connection.scalar(_NEWEST) or {})
 
 
 def change(connection: sa.Connection, actor: str, rules: Study) -> None:
