@@ -126,7 +126,7 @@ def evaluate(
     model = model or load_model()
     examples = _examples(tests, workers, None if cross_validate == "train" else model, on_progress)
     bargain = Bargain(min_confidence, tolerance_l_min)
-    in_full = partial(predict, workers=workers, bargain=bargain, on_progress=on_progress)
+    in_full = partial(predict, workers=workers, bargain=bargain)
     how = f"out of fold ({settings.folds} folds by person)"
     if cross_validate == "train":
         results = predict_left_out(fit_each_fold(examples, settings, workers, on_progress), examples, in_full)
@@ -137,7 +137,7 @@ def evaluate(
         results = predict_out_of_fold(fit, examples, settings, in_full, on_progress)
         description = " ".join([f"Model {model.version} adapted to these ratings, {how}.", *notes])
     else:
-        results, description = in_full(model, examples), f"Model {model.version}."
+        results, description = in_full(model, examples, on_progress=on_progress), f"Model {model.version}."
         if seen := len(examples) - len(unseen(model.manifest.exposure, examples)):
             description += f" It was fitted on the people of {seen} of these tests, so these figures flatter it."
     table = paired_table(examples, results, detectors=True)

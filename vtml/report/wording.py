@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _ALGORITHMS = {
     "beaver": "Beaver",
-    "beaver_15_percent": "Beaver 15 %",
+    "beaver_15_percent": "Beaver's 15 % rule",
     "dmax": "Dmax",
     "ekkekakis_rcp": "Ekkekakis RCP",
     "jones_molitoris": "Jones-Molitoris",
