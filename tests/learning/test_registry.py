@@ -214,9 +214,16 @@ def test_a_store_of_an_older_mlflow_gets_the_command_that_upgrades_it(original, 
 
 
 def test_a_folder_may_have_any_name(original, runs, pyfunc, tmp_path):
-    registry = Registry(shutil.copytree(original, tmp_path / "Łódź (R&D) #2 100%25 [alt]" / "runs"))
+    registry = Registry(shutil.copytree(original, tmp_path / "Łódź (R&D) #2 100% [alt]" / "runs"))
     assert registry.load(2).version == runs[1].model.version
     assert version_of(pyfunc(registry, "models:/vtml/2")) == runs[1].model.version
+
+
+def test_vtml_opens_a_folder_whose_name_looks_escaped(original, runs, tmp_path):
+    # MLflow's own loader decodes such a path, and so finds no file under it.
+    registry = Registry(shutil.copytree(original, tmp_path / "My%20Lab" / "runs"))
+    assert registry.load(2).version == runs[1].model.version
+    assert registry.load(registry.record(runs[0])).version == runs[0].model.version
 
 
 def test_a_renamed_folder_keeps_working(original, runs, pyfunc, tmp_path):
