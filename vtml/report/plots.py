@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from vtml.line import Line
 from vtml.prepare.averaging import TimeAverager
 from vtml.prepare.cleaning import clean
 from vtml.recording import Floats, Recording, Threshold
@@ -162,8 +163,9 @@ class Plotter:
             known = np.isfinite(side[panel.x] + side[panel.left[0]])
             x, y = side[panel.x][known], side[panel.left[0]][known]
             if len(x) >= _FEWEST_TO_FIT and np.ptp(x) > 1e-6:
-                low, high = np.polyval(np.polyfit(x, y, 1), [x.min(), x.max()]).tolist()
-                segments.append(Segment((float(x.min()), float(x.max())), (low, high), panel.bend_at))
+                line, ends = Line.through(x, y), (float(x.min()), float(x.max()))
+                low, high = (line.intercept + line.slope * end for end in ends)
+                segments.append(Segment(ends, (low, high), panel.bend_at))
         return segments
 
 
