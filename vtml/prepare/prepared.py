@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from vtml.prepare.averaging import TimeAverager
+from vtml.prepare.caveats import Caveat
 from vtml.prepare.choice import LONGEST_S, Choice, NotScorable, PrepareOptions, choose_phase
 from vtml.prepare.cleaning import clean
 from vtml.prepare.oscillation import Oscillation, find_oscillation
@@ -73,6 +74,10 @@ class PreparedTest:
     @property
     def oscillation(self) -> Oscillation | None:
         return self.shared("oscillation", lambda: find_oscillation(self.whole, self.ramp_start_s, self.phase.end_s))
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:
+        return self.shared("caveats", tuple)
 
     @property
     def onset_vo2_l_min(self) -> float:
