@@ -26,6 +26,8 @@ _STILL_HIGH = 0.9
 # The gas data is far out if it misses the protocol's start by this share of the phase, or its end by this time.
 _FAR_START = 0.4
 _FAR_END_S = 75.0
+# A load that stays level for this many steps is in stages as long as a warm-up.
+_LONG_STAGE = int(65 / STEP_S)
 # Gas exchange follows the load with a delay, so a start taken from load or marks moves on by this much.
 GAS_DELAY_S = 60.0
 
@@ -74,7 +76,8 @@ def find_efforts(recording: Recording, breaths: Series, by_gas: bool = False) ->
     vo2 = bridge_pauses(smooth["vo2_l_min"], STEP_S)
     flows = [smooth[name] for name in ("vo2_l_min", "vco2_l_min", "ve_l_min") if name in smooth]
     strain = np.mean([flow / flow.max() for flow in flows], axis=0)
-    load = _metabolic_load(averager.around(time_s, STEP_S))
+    load = work_rate(averager.around(time_s, STEP_S))
+    load = None if load is None else bridge_pauses(load, STEP_S)
     marked = _marked_exercise(recording)
 
     efforts, spans = [], _split(vo2)
@@ -103,6 +106,11 @@ def find_efforts(recording: Recording, breaths: Series, by_gas: bool = False) ->
         stated_onset_s = None
         if by_gas and _agree(gas_phase, phase):
             phase, onset_s, stated_onset_s = gas_phase, gas_phase.start_s, onset_s
+        elif by_gas and gas_phase.start_s < onset_s and load is not None and _has_long_stages(load[inside]):
+            # The fit takes such a load's first stages for rest and warm-up.
+            onset_s = gas_phase.start_s
+            phase = replace(phase, start_s=onset_s)
+            phase = gas_phase if _agree(gas_phase, phase) else phase
         efforts.append(
             Effort(
                 phase=phase,
@@ -127,6 +135,12 @@ def _agree(by_gas: Phase, by_protocol: Phase) -> bool:
         and abs(by_gas.end_s - by_protocol.end_s) <= _FAR_END_S
         and by_gas.duration_s >= MIN_DURATION_S
     )
+
+
+def _has_long_stages(load: Floats) -> bool:
+    """Whether the load often stays level for over a minute, changing by under a quarter of what an even ramp would."""
+    change = np.abs(load[_LONG_STAGE:] - load[:-_LONG_STAGE])
+    return bool(np.count_nonzero(change < 0.25 * np.ptp(load) * _LONG_STAGE / len(load)) > 0.2 * len(change))
 
 
 def _split(vo2: Floats) -> list[tuple[int, int]]:
@@ -157,7 +171,7 @@ def _last_fresh_start(vo2: Floats) -> int:
     return last_dip + int(vo2[last_dip:].argmin())
 
 
-def _metabolic_load(series: Series) -> Floats | None:
+def work_rate(series: Series) -> Floats | None:
     """Return one number that grows with the work rate, on a cycle or a treadmill."""
     if "power_w" in series and np.ptp(series["power_w"]) > 0:
         load = series["power_w"]
@@ -166,7 +180,7 @@ def _metabolic_load(series: Series) -> Floats | None:
         load = series.channels.get("speed_km_h", 1.0) * (1 + 0.045 * series.channels.get("grade_pct", np.zeros(1)))
     else:
         return None
-    return bridge_pauses(load, STEP_S) if np.ptp(load) > 0 else None
+    return load if np.ptp(load) > 0 else None
 
 
 def _load_end(load: Floats, trough: int, gas_end: int) -> int:
