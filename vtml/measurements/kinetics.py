@@ -29,6 +29,8 @@ _LEAST_EXPLAINED = 0.6
 # Neighbouring breaths err alike, so only this much time counts as one observation.
 _INDEPENDENT_S = 15.0
 _CHI_SQUARE_95 = 3.84
+# On a ramp or in stages, VO2 is never this share of the peak load behind. Only a rest or a leap puts it so far off.
+_LARGEST_LAG = 0.15
 _AGES_S = np.arange(0.0, 600.0, _STEP_S)
 # A row per age of a load and a column per response time: that load's share in today's VO2.
 _MEMORY = -np.diff(np.exp(-np.append(0, _AGES_S + _STEP_S / 2)[:, None] / _TRIED_S), axis=0)
@@ -37,21 +39,23 @@ _MEMORY /= _MEMORY.sum(axis=0)
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:
-    """`lagged_load` is the load of `channel` as VO2 has felt it by each of `time_s`."""
+    """`lagged_load` is the `load` of `channel` as VO2 has felt it by each of `time_s`."""
 
     channel: str
     mean_response_time_s: float
     time_s: Floats
+    load: Floats
     lagged_load: Floats
 
-    def steady_load(self, time_s: float) -> float:
-        return round(float(np.interp(time_s, self.time_s, self.lagged_load)), DIGITS[self.channel])
+    def steady_load(self, time_s: float) -> float | None:
+        steady, now = (float(np.interp(time_s, self.time_s, each)) for each in (self.lagged_load, self.load))
+        return round(steady, DIGITS[self.channel]) if abs(now - steady) <= _LARGEST_LAG * self.load.max() else None
 
 
 def estimate_kinetics(recording: Recording, test: PreparedTest, vt1_s: float) -> Kinetics | None:
-    """None where the test cannot tell: no load, a changing grade, or too much noise."""
+    """None where the test cannot tell: no load, a changing grade, short rests, or too much noise."""
     channel = main_load(test)
-    if channel is None or channel == "grade_pct":
+    if channel is None or channel == "grade_pct" or test.is_intermittent:
         return None
     averager = test.surroundings
     bins = averager.around(np.arange(test.phase.end_s, averager.start_s, -_STEP_S)[::-1], _STEP_S)
@@ -68,7 +72,7 @@ def estimate_kinetics(recording: Recording, test: PreparedTest, vt1_s: float) ->
     felt_load, felt_moving = (_felt(each.take(earlier[fitted])) for each in (load, working.astype(float)))
     if (best := _best_response(felt_load, felt_moving, bins["vo2_l_min"][fitted])) is None:
         return None
-    return Kinetics(channel, float(_TRIED_S[best]), time_s, load.take(earlier) @ _MEMORY[:, best])
+    return Kinetics(channel, float(_TRIED_S[best]), time_s, load, load.take(earlier) @ _MEMORY[:, best])
 
 
 def _felt(by_age: Floats) -> Floats:

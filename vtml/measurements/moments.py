@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vtml.prepare import PreparedTest
 from vtml.recording import LOAD_CHANNELS, Floats, Person
@@ -12,6 +13,8 @@ DIGITS = {"vo2_l_min": 3, "power_w": 1, "speed_km_h": 2, "grade_pct": 1, "hr_bpm
 LOAD_WINDOW_S = 5.0
 _GAS_WINDOW_S = 60.0
 _NARROWEST_GAS_WINDOW_S = 30.0
+# A heart rate that is missing for no longer than this has only skipped a row or a few beats.
+_LONGEST_MISSED_S = 20.0
 _KM_PER_MILE = 1.609344
 # Slower than this is standing, and has no pace worth stating.
 _SLOWEST_KM_H = 1.0
@@ -25,16 +28,19 @@ def values_at(test: PreparedTest, times_s: Floats) -> dict[str, Floats]:
     loads = averager.around(times_s, LOAD_WINDOW_S)
     values = {name: (loads if name in LOAD_CHANNELS else gases)[name] for name in reported_quantities(test)}
     if "hr_bpm" in values:
-        # Interpolation across a dropout of the heart rate strap would be a guess.
-        lost_s = test.breaths.time_s[~np.isfinite(test.breaths["hr_bpm"])]
-        lost, rows = (_count_around(each, times_s) for each in (lost_s, test.breaths.time_s))
-        values["hr_bpm"] = np.where(lost > 0.7 * rows, np.nan, values["hr_bpm"])
+        values["hr_bpm"] = np.where(is_heart_rate_lost(test, times_s), np.nan, values["hr_bpm"])
     return values
 
 
-def _count_around(events_s: Floats, times_s: Floats) -> Floats:
-    first, last = (events_s.searchsorted(times_s + side * _GAS_WINDOW_S / 2) for side in (-1, 1))
-    return np.asarray(last - first, dtype=float)
+def is_heart_rate_lost(test: PreparedTest, times_s: Floats) -> NDArray[np.bool_]:
+    """Whether each time lies in a loss of the heart rate, over which any value would be a guess."""
+    rows = test.sound
+    known = np.flatnonzero(np.isfinite(rows["hr_bpm"]))
+    # Each time lies between two sound rows, or between one and an end of the recording.
+    bounds, gap = np.concatenate([[-1], known, [len(rows)]]), rows.time_s[known].searchsorted(times_s)
+    before, after = bounds[gap], bounds[gap + 1]
+    gap_s = rows.time_s.take(after, mode="clip") - rows.time_s.take(before, mode="clip")
+    return np.asarray((after - before > 1) & (gap_s > _LONGEST_MISSED_S))
 
 
 def measure_at(test: PreparedTest, time_s: float, person: Person) -> Measurements:
@@ -60,7 +66,8 @@ def reported_quantities(test: PreparedTest) -> tuple[str, ...]:
         bins = test.bins(10)
         moving = [name for name in LOAD_CHANNELS if name in bins and np.ptp(bins[name]) > 1e-6]
         held = [name for name in ("speed_km_h", "grade_pct") if moving and name in bins and bins[name][0] > 0]
-        return tuple(name for name in DIGITS if name in bins and (name not in LOAD_CHANNELS or name in moving + held))
+        names = (name for name in DIGITS if name in test.sound)
+        return tuple(name for name in names if name not in LOAD_CHANNELS or name in moving + held)
 
     return test.shared("reported quantities", compute)
 

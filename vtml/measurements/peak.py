@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from vtml.errors import OptionError
-from vtml.measurements.moments import DIGITS, LOAD_WINDOW_S, reported_quantities, rounded, values_at
+from vtml.measurements.moments import DIGITS, LOAD_WINDOW_S, is_heart_rate_lost, reported_quantities, rounded
 from vtml.measurements.stages import pro_rata_load
 from vtml.prepare import PreparedTest
 from vtml.recording import LOAD_CHANNELS, Person
@@ -14,6 +14,8 @@ from vtml.result import Peak
 PEAK_WINDOWS_S = (5, 120)
 # VO2 may go on rising for a while after the load has ended. Load and heart rate are taken only this far beyond.
 _OVERRUN_S = 15.0
+# The heart rate has a peak only if it was sound at one of these times before the end.
+_LAST_MOMENTS_S = np.array([0.0, 15.0])
 
 
 def check_peak_window(window_s: float) -> None:
@@ -33,7 +35,7 @@ def measure_peak(test: PreparedTest, person: Person, window_s: float) -> Peak:
     values = {name: float((quick if name in quick_names else slow)[name].max()) for name in reported_quantities(test)}
     if "rer" in values:
         values["rer"] = float(slow["rer"][slow["vo2_l_min"].argmax()])
-    if "hr_bpm" in values and np.isnan(values_at(test, np.array([test.phase.end_s]))["hr_bpm"][0]):
+    if "hr_bpm" in values and is_heart_rate_lost(test, test.phase.end_s - _LAST_MOMENTS_S).all():
         del values["hr_bpm"]
     pro_rata = {
         f"pro_rata_{name}": round(min(pro_rata_load(test, name) or values[name], values[name]), DIGITS[name])

@@ -8,10 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from vtml.line import Line
 from vtml.prepare.averaging import TimeAverager
-from vtml.prepare.caveats import Caveat
+from vtml.prepare.caveats import Caveat, find_caveats
 from vtml.prepare.choice import LONGEST_S, Choice, NotScorable, PrepareOptions, choose_phase
 from vtml.prepare.cleaning import clean
+from vtml.prepare.leaks import Leak, find_leaks, is_leaked, with_leaks
 from vtml.prepare.oscillation import Oscillation, find_oscillation
 from vtml.prepare.pauses import Span, is_paused, runs
 from vtml.prepare.phase import Phase, find_efforts
@@ -19,12 +21,16 @@ from vtml.prepare.progress import Progress
 from vtml.prepare.protocol import MIN_DURATION_S, STEP_S
 from vtml.prepare.quality import SignalQuality, judge_quality
 from vtml.prepare.sensors import without_strap_dropouts
-from vtml.recording import Floats, Recording
+from vtml.prepare.shuttles import short_rests
+from vtml.recording import LOAD_CHANNELS, Floats, Recording
 from vtml.series import Series
 
 _MIN_PHASE_ROWS = 6
 _MIN_CHANNEL_COVERAGE = 0.7
 _LOWEST_PEAK_HR_BPM = 60
+# What is left of a heart rate with many losses is reported if it is this share, and correlates this well with VO2.
+_LEAST_SHARE_OF_HEART_RATE = 0.2
+_LEAST_R_OF_HEART_RATE = 0.7
 # There is exercise in a recording that rises this much, or that stays above any resting VO2.
 _EXERCISE_RISE = 1.4
 _ABOVE_REST_L_MIN = 0.7
@@ -37,7 +43,7 @@ _T = TypeVar("_T")
 class PreparedTest:
     """The incremental phase of a test. `breaths` are its cleaned rows, whether breaths or the cart's own bins.
 
-    The ramp is taken from `onset_s`, the peak may lie as late as `over_s`, and `pauses` were left out of `breaths`.
+    The ramp is taken from `onset_s`, the peak may lie as late as `over_s`, and `breaths` lacks `pauses` and `leaks`.
     `whole` has the cleaned rows of all the recording. By load or marks, the ramp began at `stated_onset_s`.
     """
 
@@ -53,23 +59,24 @@ class PreparedTest:
     over_s: float | None = None
     pauses: tuple[Span, ...] = ()
     stated_onset_s: float | None = None
+    leaks: tuple[Leak, ...] = ()
+    is_intermittent: bool = False
+    _sound: Series | None = field(default=None, repr=False)
 
     @property
     def whole(self) -> Series:
         return self.breaths if self._whole is None else self._whole
 
     @property
+    def sound(self) -> Series:
+        """`whole` as values are reported from it: without pauses, and NaN where the mask leaked or the strap failed."""
+        return self.breaths if self._sound is None else self._sound
+
+    @property
     def surroundings(self) -> TimeAverager:
         """The phase with all that came before it, and what followed until the effort was over."""
-
-        def compute() -> TimeAverager:
-            first, last = self.whole.time_s.searchsorted(self.breaths.time_s[[0, -1]]).tolist()
-            after = self.whole.rows(slice(last + 1, None)).between(-np.inf, self.over_s or self.phase.end_s)
-            parts = (self.whole.rows(slice(first)), self.breaths, after)
-            channels = {name: np.concatenate([each[name] for each in parts]) for name in self.breaths.channels}
-            return TimeAverager(Series(np.concatenate([each.time_s for each in parts]), channels))
-
-        return self.shared("surroundings", compute)
+        end_s = max(self.over_s or self.phase.end_s, self.phase.end_s)
+        return self.shared("surroundings", lambda: TimeAverager(self.sound.between(-np.inf, end_s)))
 
     @property
     def oscillation(self) -> Oscillation | None:
@@ -77,7 +84,7 @@ class PreparedTest:
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
-        return self.shared("caveats", tuple)
+        return self.shared("caveats", lambda: find_caveats(self.surroundings, self.phase, self.leaks))
 
     @property
     def onset_vo2_l_min(self) -> float:
@@ -128,12 +135,17 @@ def prepare(recording: Recording, options: PrepareOptions | None = None, *, by_g
     With `by_gas`, as in scoring, load and phase marks move its ends only where the gas data is far out.
     """
     breaths, removed_s = clean(recording)
-    choice = choose_phase(recording, breaths, options or PrepareOptions(), by_gas)
-    inside = breaths.between(choice.phase.start_s, choice.phase.end_s)
+    leaks = find_leaks(breaths)
+    sealed = breaths.rows(~is_leaked(leaks, breaths.time_s)) if leaks else breaths
+    try:
+        choice = choose_phase(recording, sealed, options or PrepareOptions(), by_gas)
+    except NotScorable as refusal:
+        raise NotScorable("; ".join(map(str, (refusal, *leaks)))) from None
+    inside = sealed.between(choice.phase.start_s, choice.phase.end_s)
     if len(inside) < _MIN_PHASE_ROWS or np.ptp(inside.time_s) < 0.8 * MIN_DURATION_S:
         duration_s = choice.phase.duration_s
         raise NotScorable(f"too short: the incremental phase has {len(inside)} rows in {duration_s:.0f} s")
-    return _prepared(breaths, removed_s, choice)
+    return _prepared(breaths, removed_s, choice, leaks)
 
 
 def prepare_hardest_effort(recording: Recording, options: PrepareOptions | None = None) -> PreparedTest | None:
@@ -160,7 +172,8 @@ def prepare_hardest_effort(recording: Recording, options: PrepareOptions | None 
     return _prepared(breaths, removed_s, choice)
 
 
-def _prepared(whole: Series, removed_s: Floats, choice: Choice) -> PreparedTest:
+def _prepared(whole: Series, removed_s: Floats, choice: Choice, leaks: tuple[Leak, ...] = ()) -> PreparedTest:
+    choice, leaks = with_leaks(choice, leaks)
     phase, notes = choice.phase, list(choice.notes)
     inside = whole.between(phase.start_s, phase.end_s)
     if (trusted := without_strap_dropouts(inside)) is not inside:
@@ -169,13 +182,21 @@ def _prepared(whole: Series, removed_s: Floats, choice: Choice) -> PreparedTest:
             notes.append(
                 f"The heart rate dropped out or stood still in {100 * lost:.0f} % of the rows, which were not used."
             )
-    inside = _without_dead_channels(trusted, notes)
+    reported = _without_dead_channels(trusted, notes)
+    # Results can do with part of a heart rate. The analysis would take the rest for level.
+    inside = Series(inside.time_s, {name: each for name, each in reported.channels.items() if _is_covered(each)})
     averager = TimeAverager(inside)
     quality = judge_quality(inside, averager, removed_s, phase)
+    if rests := short_rests(inside, averager):
+        quality = replace(quality, problems=(rests, *quality.problems))
+    if leaks:
+        inside = inside.rows(~is_leaked(leaks, inside.time_s))
+        averager = TimeAverager(inside)
     working, pauses = _without_pauses(inside, averager)
     if working is not inside:
         notes.append("Deep dips of VO2, such as pauses between stages, were left out.")
         averager = TimeAverager(working)
+    paused_s = np.empty(0) if working is inside else np.setdiff1d(inside.time_s, working.time_s)
     return PreparedTest(
         phase=phase,
         breaths=working,
@@ -188,20 +209,45 @@ def _prepared(whole: Series, removed_s: Floats, choice: Choice) -> PreparedTest:
         stated_onset_s=choice.stated_onset_s,
         over_s=choice.over_s,
         pauses=pauses,
+        leaks=leaks,
+        is_intermittent=rests is not None,
+        _sound=_sound_rows(whole, reported, leaks, paused_s),
     )
+
+
+def _sound_rows(whole: Series, inside: Series, leaks: tuple[Leak, ...], paused_s: Floats) -> Series:
+    first, leaked = int(whole.time_s.searchsorted(inside.time_s[0])), is_leaked(leaks, whole.time_s)
+    channels = {name: whole[name].copy() for name in inside.channels}
+    for name, values in channels.items():
+        values[first : first + len(inside)] = inside[name]
+        if name not in (*LOAD_CHANNELS, "hr_bpm"):
+            values[leaked] = np.nan
+    series = Series(whole.time_s, channels)
+    return series.rows(~np.isin(whole.time_s, paused_s)) if len(paused_s) else series
 
 
 def _without_dead_channels(series: Series, notes: list[str]) -> Series:
     channels = {}
     for name, values in series.channels.items():
         known = values[np.isfinite(values)]
-        if (coverage := len(known) / len(values)) < _MIN_CHANNEL_COVERAGE:
+        if not _is_covered(values) and not (name == "hr_bpm" and _follows_vo2(values, series["vo2_l_min"])):
+            coverage = len(known) / len(values)
             notes.append(f"{name} was not used: only {100 * coverage:.0f} % of its values are present and possible.")
         elif name == "hr_bpm" and (known.max() < _LOWEST_PEAK_HR_BPM or known.max() == known.min()):
             notes.append("hr_bpm was not used: it does not respond to exercise, so the sensor was probably off.")
         else:
             channels[name] = values
     return Series(series.time_s, channels)
+
+
+def _is_covered(values: Floats) -> bool:
+    return bool(np.count_nonzero(np.isfinite(values)) / len(values) >= _MIN_CHANNEL_COVERAGE)
+
+
+def _follows_vo2(beats: Floats, vo2: Floats) -> bool:
+    known = np.isfinite(beats)
+    is_enough = known.sum() >= max(_MIN_PHASE_ROWS, _LEAST_SHARE_OF_HEART_RATE * len(beats))
+    return bool(is_enough) and Line.through(vo2[known], beats[known]).r >= _LEAST_R_OF_HEART_RATE
 
 
 def _without_pauses(series: Series, averager: TimeAverager) -> tuple[Series, tuple[Span, ...]]:

@@ -30,7 +30,8 @@ def without_strap_dropouts(series: Series) -> Series:
     if np.ptp(beats) == 0:
         # A channel that never changes is left out whole, with a note.
         return series
-    half = int(min(max(20 / max(median(np.diff(time_s)), 0.5), 1), 20))
+    spacing_s = median(np.diff(time_s))
+    half = int(min(max(20 / max(spacing_s, 0.5), 1), 20))
     steady = running_median(beats, min(half, len(beats) - 1))
     vo2 = TimeAverager(series.only("vo2_l_min")).around(time_s, 60)["vo2_l_min"]
     has_fallen = np.maximum.accumulate(steady) - beats > _HEART_RATE_FALL_BPM
@@ -39,7 +40,9 @@ def without_strap_dropouts(series: Series) -> Series:
         is_false[run] |= vo2[run][-1] > 1.15 * vo2[run][0]
     if not is_false.any():
         return series
-    first, last = (time_s[is_false].searchsorted(series.time_s + side * _STRAP_MARGIN_S) for side in (-1, 1))
+    # A bin in which the strap failed mixes true and false values.
+    margin_s = max(_STRAP_MARGIN_S, 2.1 * spacing_s)
+    first, last = (time_s[is_false].searchsorted(series.time_s + side * margin_s) for side in (-1, 1))
     # One missed beat costs only its own row.
     blank = (last - first > 1) | np.isin(series.time_s, time_s[is_false])
     return Series(series.time_s, series.channels | {"hr_bpm": np.where(blank, np.nan, series["hr_bpm"])})

@@ -22,3 +22,12 @@ def running_median(values: Floats, half_width: int) -> Floats:
     rows = mirrored.take(np.arange(len(values))[:, None] + np.arange(2 * half_width + 1))
     rows.sort()
     return rows[:, half_width]
+
+
+def recent_highest(values: Floats, steps: int) -> Floats:
+    """The highest of each value and the `steps` before it.
+
+    >>> recent_highest(np.array([1.0, 3, 2, 0]), 1)
+    array([1., 3., 3., 2.])
+    """
+    return np.asarray(windows(np.append(np.full(steps, values[0]), values), steps + 1).max(axis=0))
