@@ -145,11 +145,11 @@ def shipped(study: Study, results: list[vtml.Result]) -> pd.DataFrame:
     }
     show("Confidence", reliability)
     unflagged = rows.reasons.map(lambda reasons: all(each.startswith(LOW_CONFIDENCE) for each in reasons))
-    bargains = {}
+    cut_offs = {}
     for cut_off in (0.5, DEFAULT_MIN_CONFIDENCE, 0.75, 0.8, 0.85):
         under = rows.assign(ok=unflagged & (rows.confidence >= cut_off))
-        bargains[f"{cut_off:g}"] = {name: doubt(under)[name] for name in ("`ok` %", "`ok`: within %")}
-    show("Cut-offs", bargains)
+        cut_offs[f"{cut_off:g}"] = {name: doubt(under)[name] for name in ("`ok` %", "`ok`: within %")}
+    show("Cut-offs", cut_offs)
     return rows
 
 

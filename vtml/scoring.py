@@ -15,8 +15,7 @@ from vtml.prepare import NotScorable, PrepareOptions
 from vtml.readers import ReadOptions, Source, read
 from vtml.recording import Recording, Threshold
 from vtml.result import DEFAULT_PEAK_WINDOW_S, Result, ThresholdResult, from_decision, without_values
-from vtml.selector.analysis import analyse
-from vtml.selector.decision import Bargain, Decision, decide
+from vtml.selector.decision import AcceptanceCriteria, Decision, decide
 from vtml.selector.model import Model, load_model
 from vtml.verdict import Verdict, apply_verdict
 
@@ -41,34 +40,36 @@ def score(
     if isinstance(source, Recording) and read_options is not None:
         raise OptionError("read_options has no effect on a Recording. Pass it to vtml.read instead.")
     check_peak_window(peak_window_s)
-    bargain = Bargain(min_confidence, tolerance_l_min)
+    criteria = AcceptanceCriteria(min_confidence, tolerance_l_min)
     recording = source if isinstance(source, Recording) else read(source, read_options)
     model = model if isinstance(model, Model) else load_model(model)
-    result = _by_model(recording, model, prepare_options, peak_window_s, bargain.under(model.manifest))
+    result = _by_model(recording, model, prepare_options, peak_window_s, criteria.under(model.manifest.promise))
     return result if verdict is None else apply_verdict(recording, result, verdict)
 
 
 def _by_model(
-    recording: Recording, model: Model, options: PrepareOptions | None, peak_window_s: float, bargain: Bargain
+    recording: Recording,
+    model: Model,
+    options: PrepareOptions | None,
+    peak_window_s: float,
+    criteria: AcceptanceCriteria,
 ) -> Result:
-    described = partial(Result, recording.test_id, model_version=model.version, min_confidence=bargain.cut_off)
+    described = partial(Result, recording.test_id, model_version=model.version, min_confidence=criteria.cut_off)
     try:
-        analysis = analyse(recording, options, model.manifest)
+        analysis = model.analyse(recording, options)
     except NotScorable as reason:
         result = described(
             *without_values("indeterminate", str(reason)), person=recording.person, notes=recording.notes
         )
         return with_peak_only(result, recording, options, peak_window_s)
-    decisions = decide(analysis.features, model.base_beliefs(analysis.features), model.manifest, bargain)
-    vt1, vt2 = (_with_weights(name, each, model.manifest.detectors) for name, each in decisions.items())
+    decisions = decide(analysis.grounds, analysis.estimates, criteria, model.manifest.peak_vo2_range_l_min)
+    vt1, vt2 = (_with_weights(name, each) for name, each in decisions.items())
     result = described(vt1, vt2, notes=recording.notes + analysis.test.notes, candidates=analysis.candidates)
     return with_measurements(result, recording, analysis.test, peak_window_s)
 
 
-def _with_weights(threshold: Threshold, decision: Decision, detectors: tuple[str, ...]) -> ThresholdResult:
-    if decision.weights is None:
-        return from_decision(threshold, decision)
-    weights = {name: weight for name, weight in zip(detectors, decision.weights.tolist(), strict=True) if weight > 0}
+def _with_weights(threshold: Threshold, decision: Decision) -> ThresholdResult:
+    weights = decision.weights
     return from_decision(
         threshold,
         decision,

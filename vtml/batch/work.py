@@ -16,7 +16,7 @@ from vtml.recording import Person, Recording
 from vtml.report.options import ReportOptions
 from vtml.result import DEFAULT_PEAK_WINDOW_S, Result, without_values
 from vtml.scoring import score
-from vtml.selector.decision import Bargain
+from vtml.selector.decision import AcceptanceCriteria
 from vtml.selector.model import Model
 from vtml.verdict import Verdict
 
@@ -38,7 +38,7 @@ class Extras:
     verdict: Verdict | None = None
     report_options: ReportOptions = field(default_factory=ReportOptions)
     pdf: bool = False
-    bargain: Bargain = field(default_factory=Bargain)
+    criteria: AcceptanceCriteria = field(default_factory=AcceptanceCriteria)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,9 @@ class Job:
         """What must be the same for a batch to resume. Without extras, it reads as in the first release."""
         plain = repr((self.model.version, replace(self, model=None), format_name))  # type: ignore[arg-type]
         plain = plain.replace(", height_cm=None", "")
-        text = plain if self.extras == Extras() else f"{plain} {self.extras}"
+        # Progress files hold a digest of this text, so it keeps the names that it had when they were written.
+        extras = str(self.extras).replace("criteria=AcceptanceCriteria(", "bargain=Bargain(")
+        text = plain if self.extras == Extras() else f"{plain} {extras}"
         text += "".join(profile.to_json() for profile in self.read_options.profiles)
         # An option may name the person.
         return hashlib.sha256(text.encode(errors="replace")).hexdigest() if self.is_numbered else text
@@ -90,7 +92,7 @@ class Job:
                 prepare_options=self.prepare_options,
                 peak_window_s=self.extras.peak_window_s,
                 verdict=self.extras.verdict,
-                **vars(self.extras.bargain),
+                **vars(self.extras.criteria),
             )
             files = self._report(recording, result) if self.report else {}
         except MarkError:

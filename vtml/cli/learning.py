@@ -43,7 +43,7 @@ def add_commands(commands: Commands) -> None:
             help=f"bound of equivalence (default: {default})",
         )
     options.add_excel(evaluate)
-    options.add_bargain(evaluate)
+    options.add_criteria(evaluate)
     _add_shared(evaluate)
     for parser in (adapt, evaluate):
         summary = (
@@ -83,7 +83,7 @@ def _settings(arguments: Arguments) -> Settings:
 
 def _fit(arguments: Arguments) -> int:
     from vtml.learning import adapt, train
-    from vtml.learning.contest import comparison_rows
+    from vtml.learning.champion import comparison_rows
     from vtml.learning.evaluation_report import summary_table
 
     if arguments.out.is_dir():
@@ -116,7 +116,7 @@ def _fit(arguments: Arguments) -> int:
 
 def _evaluate(arguments: Arguments) -> int:
     from vtml.learning import evaluate
-    from vtml.learning.evaluation_report import bargain_table, summary_table, write_report
+    from vtml.learning.evaluation_report import cut_off_table, summary_table, write_report
 
     if arguments.effort != 1 and arguments.cross_validate != "train":
         raise OptionError("--effort has no effect without --cross-validate train. Add that, or leave it out.")
@@ -129,13 +129,13 @@ def _evaluate(arguments: Arguments) -> int:
         cross_validate=arguments.cross_validate,
         workers=options.workers(arguments),
         on_progress=options.say,
-        **vars(options.bargain(arguments)),
+        **vars(options.criteria(arguments)),
     )
     ratings.say_rejected(evaluation.rejected)
     if arguments.predictions:
         console.write(FORMATS["csv"].document(evaluation.results), arguments.predictions, arguments.excel)
     print(f"{evaluation.description} Errors are in mL O2/min.\n{summary_table(evaluation.table).to_string()}")
-    print(f"\nWhat each cut-off (--min-confidence) gives:\n{bargain_table(evaluation.table).to_string()}")
+    print(f"\nWhat each cut-off (--min-confidence) gives:\n{cut_off_table(evaluation.table).to_string()}")
     options.say("Writing the report")
     page = write_report(
         evaluation,

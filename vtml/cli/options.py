@@ -19,7 +19,7 @@ from vtml.recording import Person
 from vtml.report.options import ReportOptions
 from vtml.report.wording import printable
 from vtml.result import DEFAULT_PEAK_WINDOW_S
-from vtml.selector.decision import DEFAULT_MIN_CONFIDENCE, Bargain
+from vtml.selector.decision import DEFAULT_MIN_CONFIDENCE, AcceptanceCriteria
 from vtml.selector.model import Model, load_model
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -116,7 +116,7 @@ def person(arguments: Arguments) -> Person:
     return Person(arguments.sex, arguments.age, arguments.mass, arguments.height)
 
 
-def add_bargain(parser: argparse.ArgumentParser) -> None:
+def add_criteria(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what ok promises")
     summary = f"the least confidence of an ok result, such as 0.8 or 80 (default: {DEFAULT_MIN_CONFIDENCE})"
     group.add_argument("--min-confidence", type=share, metavar="SHARE", help=summary)
@@ -124,8 +124,8 @@ def add_bargain(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--tolerance", type=tolerance_l_min, metavar="ML_MIN", help=summary)
 
 
-def bargain(arguments: Arguments) -> Bargain:
-    return Bargain(arguments.min_confidence, arguments.tolerance)
+def criteria(arguments: Arguments) -> AcceptanceCriteria:
+    return AcceptanceCriteria(arguments.min_confidence, arguments.tolerance)
 
 
 def add_peak_window(parser: argparse.ArgumentParser) -> None:

@@ -38,7 +38,7 @@ def add_commands(commands: Commands) -> None:
     options.add_model(parser, "the model")
     options.add_tracking(parser)
     options.add_letterhead(parser.add_argument_group("reports"))
-    options.add_bargain(parser)
+    options.add_criteria(parser)
     options.add_person(parser)
     options.add_reading(parser)
 
@@ -80,7 +80,7 @@ def _scored(arguments: Arguments) -> Iterator[tuple[Recording, Result]]:
                 recording = replace(found, test_id=first_names[gas]).of(person)
                 yield (
                     recording,
-                    score(recording, model=model, peak_window_s=window_s, **vars(options.bargain(arguments))),
+                    score(recording, model=model, peak_window_s=window_s, **vars(options.criteria(arguments))),
                 )
 
 

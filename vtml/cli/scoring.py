@@ -38,7 +38,7 @@ def add_commands(commands: Commands) -> None:
     options.add_model(parser, "the model")
     options.add_tracking(parser)
     options.add_workers(parser)
-    options.add_bargain(parser)
+    options.add_criteria(parser)
     _add_marks(parser)
     _add_report(parser)
     options.add_person(parser)
@@ -96,7 +96,7 @@ def _extras(arguments: Arguments) -> Extras:
         verdict=verdict if has_marks or verdict.comment else None,
         report_options=replace(options.letterhead(arguments), **typed),
         pdf=arguments.pdf,
-        bargain=options.bargain(arguments),
+        criteria=options.criteria(arguments),
     )
 
 

@@ -40,7 +40,7 @@ class Category:
     def label(self) -> str:
         return f"{LABELS[self.y]} by {LABELS[self.x]}"
 
-    @property
+    @cached_property
     def key(self) -> str:
         return self.label.lower().replace("/", "_").replace(" ", "_")
 

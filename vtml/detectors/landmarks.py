@@ -85,6 +85,7 @@ DETECTORS = (
             categories.PETCO2_BY_TIME,
         )
     ),
+    Detector("vt1", "rer_0_85", categories.RER_BY_TIME, _OWN, partial(rer_crossing, level=0.85)),
     Detector("vt1", "rer_0_95", categories.RER_BY_TIME, _OWN, partial(rer_crossing, level=0.95)),
     Detector("vt1", "rer_1_00", categories.RER_BY_TIME, _KIM, partial(rer_crossing, level=1.0)),
     Detector("vt2", "rer_1_00", categories.RER_BY_TIME, _OWN, partial(rer_crossing, level=1.0)),

@@ -1,6 +1,6 @@
 """Train, adapt and evaluate models, and keep them in an MLflow registry. Needs the `train` extra."""
 
-from vtml.learning.contest import Comparison
+from vtml.learning.champion import Comparison
 from vtml.learning.registry import Registry
 from vtml.learning.runs import Evaluation, Run, adapt, evaluate, train
 from vtml.learning.settings import Settings

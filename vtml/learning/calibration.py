@@ -1,125 +1,60 @@
-"""Conformal calibration: from errors on tests left out of a fit to intervals, confidence and flags."""
+"""From marks that were left out of a fit to the width of the predictive distribution, and its conformal interval."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from sklearn.linear_model import GammaRegressor
 
-from vtml.learning.examples import Example
-from vtml.recording import THRESHOLDS, Floats, Threshold
-from vtml.selector.belief import Belief
-from vtml.selector.features import Features
-from vtml.selector.manifest import Calibration
-from vtml.selector.model import Model
+from vtml.recording import Floats
+from vtml.selector.parameters import Calibration
+from vtml.selector.posterior import Posterior, noise_cdf, noise_density
 
 COVERAGE = 0.9
-_ALTERED_WEIGHT = 0.04
-_FALSE_ALARM_SHARE = 0.02
-_PROBABILITIES = np.linspace(0.01, 0.99, 50)
-# When a lab's errors recalibrate a model, the base calibration counts as this many of the lab's tests.
-_BASE_WEIGHT_IN_TESTS = 8
+# The spread and the noise are tried at these multiples of the prior's, whose logarithms have these SDs.
+_SPREADS, _NOISES = np.geomspace(0.4, 2.5, 9)[:, None], np.geomspace(0.15, 4.5, 13)
+_LOG_PRIOR = -0.5 * (np.log(_SPREADS) / 0.3) ** 2 - 0.5 * (np.log(_NOISES) / 0.5) ** 2
+# Where the conformal tail is chosen, the prior's own counts as this many tests.
+_PRIOR_TESTS = 12
+_TAILS = (0.01, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
-class Observation:
-    """A belief beside the raters' consensus. `level` is None where they found no threshold."""
+class LeftOutMark:
+    """A mark, as a level, beside the answer of a fit that did not know it."""
 
-    features: Features
-    belief: Belief
-    level: float | None
-    variance: float
-    altered: bool
+    posterior: Posterior
+    level: float
 
-    @staticmethod
-    def of(example: Example, threshold: Threshold, belief: Belief) -> Observation:
-        features, target = example.known_features, example.targets[threshold]
-        level = None if target.time_s is None else float(features.progress.level_at(target.time_s))
-        return Observation(features, belief, level, target.variance, example.altered)
+    @cached_property
+    def log_likelihoods(self) -> Floats:
+        """By spread and noise."""
+        found, prior = self.posterior, self.posterior.calibration
+        centres = found.level + (prior.spread * _SPREADS)[:, :, None] * found.deviations
+        noises = prior.noise * _NOISES[:, None]
+        first, last = (noise_cdf((end - centres) / noises) for end in found.features.grounds.progress.level[[0, -1]])
+        density = noise_density((self.level - centres) / noises) / noises
+        return np.asarray(np.log(density @ found.chances / ((last - first) @ found.chances)))
 
-    @property
-    def error(self) -> float:
-        assert self.level is not None
-        return self.level - self.belief.level
-
-    @property
-    def vo2_error(self) -> float:
-        """As a share of peak VO2. On a plateau it is less than the error in level."""
-        progress = self.features.progress
-        found, rated = progress.vo2_at(progress.time_at(self.belief.level + np.array([0, self.error])))
-        return float((rated - found) / progress.peak_vo2_l_min)
+    def tail_under(self, calibration: Calibration) -> float:
+        """The chance of a mark at least as far out on the same side."""
+        found = replace(self.posterior, calibration=calibration)
+        before = float(found.chance_before(found.features.grounds.progress.time_at(self.level)))
+        return min(before, 1 - before)
 
 
-def observe(model: Model, examples: Sequence[Example]) -> dict[Threshold, dict[int, Observation]]:
-    """Return the model's base beliefs beside the targets, by threshold and by the example's place."""
-    observed: dict[Threshold, dict[int, Observation]] = {name: {} for name in THRESHOLDS}
-    for index, example in enumerate(examples):
-        features = example.known_features.select(model.manifest.features, model.manifest.detectors)
-        beliefs = model.base_beliefs(features)
-        for threshold in example.targets:
-            observed[threshold][index] = Observation.of(
-                replace(example, features=features), threshold, beliefs[threshold]
-            )
-    return observed
-
-
-def calibrate(left_out: Sequence[Observation]) -> Calibration:
-    """Altered copies help to learn what makes an error large; only real tests set the quantiles."""
-    located = [each for each in left_out if each.level is not None]
-    names = list(located[0].belief.doubts.logarithms())
-    doubts = np.array([list(each.belief.doubts.logarithms().values()) for each in located])
-    centre, spread = doubts.mean(axis=0), doubts.std(axis=0) + 1e-6
-    sizes = [abs(each.vo2_error) + 0.005 for each in located]
-    weights = [_ALTERED_WEIGHT if each.altered else 1 for each in located]
-    scale = GammaRegressor(alpha=1).fit((doubts - centre) / spread, sizes, sample_weight=weights)
-    slopes = scale.coef_ / spread
-    shape = Calibration(
-        doubt_intercept=round(float(scale.intercept_ - slopes @ centre), 6),
-        doubt_weights=dict(zip(names, slopes.round(6).tolist(), strict=True)),
-    )
-
-    real = [each for each in located if not each.altered]
-    scores = _scores(real, shape)
-    # Left-out tests come from the sources that were learnt. A new lab adds a convention of its own.
-    between_sources = np.mean([each.belief.level_by_source.std() for each in real])
-    reached = np.quantile([each.belief.reached for each in real], _FALSE_ALARM_SHARE)
-    return replace(
-        shape,
-        score_quantiles=np.quantile(_scores(real, shape, in_vo2=True), _PROBABILITIES).round(5).tolist(),
-        interval_score=_conformal_quantile(scores, np.ones(len(scores))),
-        lab_error=round(float(between_sources), 5),
-        min_reached=round(float(np.clip(reached, 0.3, 0.8)), 4),
-    )
-
-
-def recalibrate(base: Calibration, left_out: Sequence[Observation]) -> Calibration:
-    """Pool a lab's errors with the base calibration's, which fade as the lab's grow in number."""
-    located = [each for each in left_out if each.level is not None]
-    if not located:
-        return base
-    unknown = _BASE_WEIGHT_IN_TESTS / (_BASE_WEIGHT_IN_TESTS + len(located))
-    base = replace(base, lab_error=round(base.lab_error * unknown**0.5, 5))
-    own = _scores(located, base)
-    scores = np.append(own, base.score_quantiles)
-    weights = np.append(np.ones(len(own)), np.full(len(_PROBABILITIES), _BASE_WEIGHT_IN_TESTS / len(_PROBABILITIES)))
-    quantiles = np.quantile(
-        np.append(_scores(located, base, in_vo2=True), base.score_quantiles),
-        _PROBABILITIES,
-        weights=weights,
-        method="inverted_cdf",
-    )
-    # The ramp keeps the quantiles strictly rising, as interpolation between them needs.
-    rising = (quantiles + 1e-3 * _PROBABILITIES).round(5).tolist()
-    return replace(base, score_quantiles=rising, interval_score=_conformal_quantile(scores, weights))
-
-
-def _scores(observations: Sequence[Observation], calibration: Calibration, *, in_vo2: bool = False) -> Floats:
-    errors = np.abs([each.vo2_error if in_vo2 else each.error for each in observations])
-    return np.asarray(errors / [calibration.expected_error(each.belief.doubts) for each in observations])
-
-
-def _conformal_quantile(scores: Floats, weights: Floats) -> float:
-    share = min(COVERAGE * (1 + 1 / weights.sum()), 1)
-    return round(float(np.quantile(scores, share, weights=weights, method="inverted_cdf")), 5)
+def calibrate(prior: Calibration, marks: Sequence[LeftOutMark]) -> Calibration:
+    """A few marks leave `prior`, which is the calibration of the answers in `marks`, nearly as it is."""
+    if not marks:
+        return prior
+    log_chances = _LOG_PRIOR + np.sum([each.log_likelihoods for each in marks], axis=0)
+    chances = np.exp(log_chances - log_chances.max())
+    spread, noise = (float(np.exp((chances * np.log(each)).sum() / chances.sum())) for each in (_SPREADS, _NOISES))
+    fitted = replace(prior, spread=round(prior.spread * spread, 4), noise=round(prior.noise * noise, 5))
+    of_prior = np.linspace(0.005, 0.995, 100) * prior.tail / (1 - COVERAGE)
+    weights = np.append(np.ones(len(marks)), np.full(len(of_prior), _PRIOR_TESTS / len(of_prior)))
+    tails = np.append([each.tail_under(fitted) for each in marks], of_prior)
+    tail = np.quantile(tails, 1 - COVERAGE * (1 + 1 / weights.sum()), weights=weights, method="inverted_cdf")
+    return replace(fitted, tail=round(float(np.clip(tail, *_TAILS)), 4))

@@ -79,7 +79,7 @@ def summary_table(table: pd.DataFrame, by: tuple[str, ...] = ("source",)) -> pd.
     return pd.DataFrame(summary).T.map(number)
 
 
-def bargain_table(table: pd.DataFrame) -> pd.DataFrame:
+def cut_off_table(table: pd.DataFrame) -> pd.DataFrame:
     """At each cut-off of confidence: the share of results that are ok, and the share of those within the tolerance."""
     columns = {}
     for threshold, rows in table[table.method == MODEL].groupby("threshold"):
@@ -144,7 +144,7 @@ def write_report(
             sections=sections,
             groups=groups,
             doubt=doubt,
-            bargain=bargain_table(evaluation.table),
+            cut_offs=cut_off_table(evaluation.table),
         ),
         encoding="utf-8",
     )

@@ -5,20 +5,20 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
+from vtml.detectors import detect
+from vtml.learning.likelihood import Case
 from vtml.learning.progress import OnProgress, counted, quiet
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
-from vtml.prepare import NotScorable
+from vtml.prepare import NotScorable, prepare
 from vtml.ratings import PlacedRating, RatedTest, find_consensus, place_ratings
 from vtml.ratings.dataset import fingerprint
+from vtml.ratings.rater_model import PRIOR_SD
 from vtml.recording import THRESHOLDS, Threshold
-from vtml.selector.analysis import analyse
 from vtml.selector.features import Features
-from vtml.selector.manifest import Manifest
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,13 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A test, or an altered copy of one. `features` is None where it has no incremental phase."""
+    """A rated test. `features` is None where it has no incremental phase."""
 
     test: RatedTest
     fingerprint: str
     features: Features | None
     ratings: tuple[PlacedRating, ...] = ()
     targets: dict[Threshold, Target] = field(default_factory=dict)
-    altered: bool = False
 
     @property
     def known_features(self) -> Features:
@@ -46,24 +45,25 @@ class Example:
         assert self.features is not None
         return self.features
 
-    def without_recording(self) -> Example:
-        """A copy that is cheap to send to another process."""
-        return replace(self, test=replace(self.test, recording=self.test.recording.until(-np.inf)), ratings=())
+    @property
+    def levels(self) -> dict[Threshold, float]:
+        """Of the thresholds that were marked."""
+        level_at = self.known_features.grounds.progress.level_at
+        return {name: float(level_at(each.time_s)) for name, each in self.targets.items() if each.time_s is not None}
 
 
-def make_examples(
-    tests: Sequence[RatedTest], workers: Workers, manifest: Manifest | None = None, on_progress: OnProgress = quiet
-) -> list[Example]:
-    """Return each test as the model of `manifest`, or a new one, sees it. `with_targets` adds the targets."""
-    examples = []
-    names: dict[tuple[str, ...], tuple[str, ...]] = {}
-    step, analysed = f"Running the detectors on {len(tests)} tests", workers.map(partial(_analyse, manifest), tests, 32)
-    for test, (features, ratings) in zip(tests, counted(analysed, len(tests), step, on_progress), strict=True):
-        if features is not None:
-            # Every test has the same names, so one copy serves them all.
-            features = replace(features, names=names.setdefault(features.names, features.names))
-        examples.append(Example(test, fingerprint(test.recording), features, ratings))
-    return examples
+def make_examples(tests: Sequence[RatedTest], workers: Workers, on_progress: OnProgress = quiet) -> list[Example]:
+    """Return each test as a model sees it. `with_targets` adds the targets."""
+    step = f"Running the detectors on {len(tests)} tests"
+    analysed = counted(workers.map(_analyse, tests, 32), len(tests), step, on_progress)
+    return [Example(test, fingerprint(test.recording), *each) for test, each in zip(tests, analysed, strict=True)]
+
+
+def as_case(example: Example, weight: float = 1.0) -> Case:
+    """A consensus that is surer than one usual rating counts for more, and a less sure one for less."""
+    variance = np.mean([each.variance or PRIOR_SD**2 for each in example.targets.values()])
+    certainty = float(2 * PRIOR_SD**2 / (PRIOR_SD**2 + variance))
+    return Case(features=example.known_features, levels=example.levels, weight=weight * certainty)
 
 
 def with_targets(examples: Sequence[Example], settings: Settings) -> list[Example]:
@@ -78,7 +78,7 @@ def with_targets(examples: Sequence[Example], settings: Settings) -> list[Exampl
         for threshold in THRESHOLDS:
             found = panel.consensus.get((example.test.test_id, threshold))
             if example.features is not None and found is not None and found.status in ("rated", "indeterminate"):
-                time_s = None if found.level is None else float(example.features.progress.time_at(found.level))
+                time_s = None if found.level is None else float(example.features.grounds.progress.time_at(found.level))
                 targets[threshold] = Target(time_s, found.variance or 0.0)
         if targets:
             labelled.append(replace(example, targets=targets))
@@ -125,9 +125,9 @@ def data_fingerprint(examples: Sequence[Example]) -> str:
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
 
 
-def _analyse(manifest: Manifest | None, test: RatedTest) -> tuple[Features | None, tuple[PlacedRating, ...]]:
+def _analyse(test: RatedTest) -> tuple[Features | None, tuple[PlacedRating, ...]]:
     try:
-        analysis = analyse(test.recording, test.prepare_options, manifest)
+        prepared = prepare(test.recording, test.prepare_options, by_gas=True)
     except NotScorable:
         return None, tuple(place_ratings(test, None))
-    return analysis.features, tuple(place_ratings(test, analysis.test))
+    return Features.of(prepared, detect(prepared)), tuple(place_ratings(test, prepared))

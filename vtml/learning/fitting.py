@@ -1,167 +1,145 @@
-"""Make a model from scratch, and calibrate it on the errors of fits that each left some people out."""
+"""Make a model: fit it, and calibrate it on the answers of fits that each left some people out."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
-from functools import partial
-from itertools import combinations
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Literal
+
+import numpy as np
+from threadpoolctl import threadpool_limits
 
 import vtml
 from vtml.errors import DatasetError
-from vtml.learning.augmentation import altered_copies
-from vtml.learning.calibration import Observation, calibrate, observe
+from vtml.learning.adaptation import adapt_parameters, starting_point
+from vtml.learning.calibration import LeftOutMark, calibrate
 from vtml.learning.examples import Example, assign_folds, data_fingerprint, people_of, with_targets
-from vtml.learning.export import export_model, with_manifest
-from vtml.learning.exposure import exposure_of
-from vtml.learning.learners import LEARNER_SHARES, fit_learners
+from vtml.learning.export import export_model
+from vtml.learning.membership import membership_of
 from vtml.learning.progress import OnProgress, counted, quiet
+from vtml.learning.risk_control import Outcome, choose_promise
 from vtml.learning.settings import Settings
-from vtml.parallel import Workers
 from vtml.recording import THRESHOLDS, Threshold
-from vtml.selector.manifest import FORMAT_VERSION, Calibration, Manifest
+from vtml.selector.decision import AcceptanceCriteria, decide
+from vtml.selector.manifest import Manifest
 from vtml.selector.model import Model
+from vtml.selector.parameters import Parameters
+from vtml.selector.posterior import Posterior, infer
 
-MIN_PEOPLE_TO_TRAIN = 15
-
-# A model, and the examples whose people it has not seen.
-FoldModel = tuple[Model, list[Example]]
-_Folds = frozenset[int]
-_Observed = dict[Threshold, dict[int, Observation]]
-
-
-def fit_from_scratch(
-    examples: Sequence[Example], settings: Settings, workers: Workers, on_progress: OnProgress = quiet
-) -> tuple[Model, list[FoldModel]]:
-    """Also return the fit without each fold, calibrated on the other folds' errors."""
-    split = _Split(examples, settings, workers, on_progress)
-    split.require_enough(frozenset())
-    models = split.fit([frozenset(), *(frozenset({fold}) for fold in split.folds)])
-    errors = {fold: observe(models[frozenset({fold})], split.labelled(fold, frozenset())) for fold in split.folds}
-    return _calibrated(models[frozenset()], errors.values()), [
-        (
-            _calibrated(models[frozenset({fold})], (errors[other] for other in split.folds if other != fold)),
-            split.examples_in(fold),
-        )
-        for fold in split.folds
-    ]
+# From examples with targets to parameters whose calibration is only a prior.
+Learn = Callable[[Sequence[Example]], Parameters]
+# Fewer tests than these do not show that a model knows their range of peak VO2.
+_FEWEST_FOR_RANGE = 15
 
 
-def fit_each_fold(
-    examples: Sequence[Example], settings: Settings, workers: Workers, on_progress: OnProgress = quiet
-) -> list[FoldModel]:
-    """Nested cross-validation: neither the learners nor the calibration of a fold's model rest on that fold.
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    """To an example with targets, by the fit without its fold."""
 
-    The inner folds are the other outer ones, so the fit without two folds serves them both.
-    """
-    if len(folds := set(own := assign_folds(examples, settings.folds, settings.seed))) < 4:
-        # Without two of so few folds, too little would be left.
-        parts = [[e for e, at in zip(examples, own, strict=True) if at != fold] for fold in sorted(folds)]
-        return [
-            (fit_from_scratch(part, settings, workers, on_progress)[0], [e for e in examples if e not in part])
-            for part in parts
+    example: Example
+    fold: int
+    posteriors: dict[Threshold, Posterior]
+
+    @cached_property
+    def marks(self) -> dict[Threshold, LeftOutMark]:
+        return {name: LeftOutMark(self.posteriors[name], level) for name, level in self.example.levels.items()}
+
+
+class CrossFit:
+    """`base` describes the model that is being adapted, if any."""
+
+    def __init__(
+        self,
+        learn: Learn,
+        examples: Sequence[Example],
+        settings: Settings,
+        base: Manifest | None = None,
+        on_progress: OnProgress = quiet,
+    ) -> None:
+        self._settings, self._base, self._rated = settings, base, with_targets(examples, settings)
+        if not self._rated:
+            raise DatasetError("No test has a usable rating. `vtml ratings` shows why.")
+        self.folds = assign_folds(examples, settings.folds, settings.seed)
+        fold_of = dict(zip((each.test.test_id for each in examples), self.folds, strict=True))
+        # The raters' consensus is part of a fit, so it is found again without each fold.
+        parts: dict[int | None, list[Example]] = {None: self._rated}
+        for fold in sorted(set(self.folds)):
+            parts[fold] = with_targets([each for each in examples if fold_of[each.test.test_id] != fold], settings)
+        # Sums in another order give another model, so the number of cores must not matter.
+        with threadpool_limits(1):
+            fits = counted(map(learn, parts.values()), len(parts), "Fitting", on_progress)
+            self._parts, self._fits = parts, dict(zip(parts, fits, strict=True))
+        self._answers = [
+            _Answer(each, fold := fold_of[each.test.test_id], infer(each.known_features, self._fits[fold]))
+            for each in self._rated
         ]
-    split = _Split(examples, settings, workers, on_progress)
-    outer = {fold: frozenset({fold}) for fold in split.folds}
-    for each in outer.values():
-        split.require_enough(each)
-    models = split.fit([*outer.values(), *map(frozenset, combinations(split.folds, 2))])
-    fold_models = []
-    for fold, without in counted(outer.items(), len(outer), "Calibrating", on_progress):
-        errors = (observe(models[without | {n}], split.labelled(n, without)) for n in split.folds if n != fold)
-        fold_models.append((_calibrated(models[without], errors), split.examples_in(fold)))
-    return fold_models
+
+    def model(self) -> Model:
+        return export_model(self.manifest())
+
+    def manifest(self, without: int | None = None) -> Manifest:
+        """Of the fit to all examples, or of the fit without one fold, calibrated on the other folds."""
+        answers, rated, base = (
+            [each for each in self._answers if each.fold != without],
+            self._parts[without],
+            self._base,
+        )
+        parameters, calibration = self._fits[without], {}
+        for name in THRESHOLDS:
+            marks = [each.marks[name] for each in answers if name in each.marks]
+            calibration[name] = calibrate(parameters.calibration[name], marks)
+        parameters = replace(parameters, calibration=calibration)
+        manifest = Manifest(
+            parameters=parameters,
+            membership=membership_of(rated) | base.base_membership if base else membership_of(rated),
+            base_parameters=base.base_parameters if base else parameters,
+            base_membership=base.base_membership if base else membership_of(rated),
+            peak_vo2_range_l_min=_peak_range(rated, base),
+            provenance=_provenance("adapt" if base else "train", rated, self._settings)
+            | ({"base": base.provenance.get("base", base.provenance)} if base else {}),
+        )
+        if (target := self._settings.target) is None:
+            return manifest
+        outcomes = _outcomes(answers, manifest, AcceptanceCriteria(0, self._settings.tolerance_l_min))
+        return replace(manifest, promise=choose_promise(outcomes, target, self._settings.tolerance_l_min))
 
 
-class _Split:
-    """The examples and their altered copies, in folds by person."""
-
-    def __init__(self, examples: Sequence[Example], settings: Settings, workers: Workers, on_progress: OnProgress):
-        self._settings, self._workers, self._on_progress = settings, workers, on_progress
-        self._examples, self._copies = examples, list[Example]()
-        folds = assign_folds(examples, settings.folds, settings.seed)
-        self._fold_of = dict(zip((each.test.test_id for each in examples), folds, strict=True))
-        self.folds = sorted(set(folds))
-
-    def examples_in(self, fold: int) -> list[Example]:
-        return [each for each in self._examples if self._fold_of[each.test.test_id] == fold]
-
-    def labelled(self, fold: int, without: _Folds) -> list[Example]:
-        """One fold with its copies, under the consensus that holds when `without` is left out."""
-        return [each for each in self._with_copies(self._real(without)) if self._fold_of[each.test.test_id] == fold]
-
-    def require_enough(self, without: _Folds) -> None:
-        real = self._real(without)
-        for threshold in THRESHOLDS:
-            rated = [each for each in real if threshold in each.targets and each.targets[threshold].time_s is not None]
-            if (people := len(set(people_of(rated)))) < MIN_PEOPLE_TO_TRAIN:
-                raise DatasetError(
-                    f"Training needs usable {threshold.upper()} ratings of at least {MIN_PEOPLE_TO_TRAIN} people, and "
-                    f"has {people}. Add ratings, or use `vtml adapt`, which works with a few."
-                )
-
-    def fit(self, plan: Sequence[_Folds]) -> dict[_Folds, Model]:
-        """An uncalibrated model without each set of folds."""
-        # A test's own ratings say where its copies are cut, so that the copies serve every fit.
-        alone = [found for each in self._examples for found in with_targets([each], self._settings)]
-        self._copies = altered_copies(alone, self._settings, self._workers, self._on_progress)
-        real = [self._real(without) for without in plan]
-        # The fits are few and their data is large, so they stay on this machine, and the recordings stay behind.
-        parts = ([each.without_recording() for each in self._with_copies(part)] for part in real)
-        fitted = Workers(self._workers.jobs).map(partial(fit_learners, settings=self._settings), parts)
-        return {
-            without: export_model(learners, _manifest(part, learners.conventions, self._settings))
-            for without, part, learners in zip(
-                plan, real, counted(fitted, len(plan), "Fitting", self._on_progress), strict=True
-            )
-        }
-
-    def _real(self, without: _Folds) -> list[Example]:
-        kept = [each for each in self._examples if self._fold_of[each.test.test_id] not in without]
-        return with_targets(kept, self._settings)
-
-    def _with_copies(self, real: Sequence[Example]) -> list[Example]:
-        consensus, copies = {each.test.test_id: each.targets for each in real}, []
-        for copy in self._copies:
-            own = consensus.get(copy.test.test_id, {})
-            targets = {name: t if t.time_s is None else own[name] for name, t in copy.targets.items() if name in own}
-            if targets:
-                copies.append(replace(copy, targets=targets))
-        return [*real, *copies]
+def fit_to_lab(
+    base: Model, examples: Sequence[Example], settings: Settings, on_progress: OnProgress = quiet
+) -> CrossFit:
+    """Start from the base as it was trained, which must have been without these people."""
+    start = starting_point(base)
+    assert start.base_parameters is not None
+    return CrossFit(partial(adapt_parameters, start.base_parameters), examples, settings, start, on_progress)
 
 
-def _manifest(real: Sequence[Example], sources: tuple[str, ...], settings: Settings) -> Manifest:
-    return Manifest(
-        features=real[0].known_features.names,
-        detectors=real[0].known_features.detectors,
-        learners_version=FORMAT_VERSION,
-        learner_shares=LEARNER_SHARES,
-        sources=sources,
-        base_calibration=dict.fromkeys(THRESHOLDS, Calibration()),
-        lab_calibration={},
-        convention={},
-        promise=None,
-        peak_vo2_range_l_min=peak_range(real),
-        provenance=provenance("train", real, settings),
-        exposure=exposure_of(real),
-        learners_exposure=exposure_of(real),
-    )
+def _outcomes(answers: Sequence[_Answer], manifest: Manifest, criteria: AcceptanceCriteria) -> list[Outcome]:
+    assert manifest.parameters is not None
+    outcomes, calibration = [], manifest.parameters.calibration
+    for answer, person in zip(answers, people_of([each.example for each in answers]), strict=True):
+        grounds, test_id = answer.example.known_features.grounds, answer.example.test.test_id
+        estimates = {name: replace(each, calibration=calibration[name]) for name, each in answer.posteriors.items()}
+        decisions = decide(grounds, estimates, criteria, manifest.peak_vo2_range_l_min)
+        for name, target in answer.example.targets.items():
+            found = decisions[name]
+            miss_l_min = np.ptp(grounds.progress.vo2_at(np.array([found.time_s, target.time_s], dtype=float)))
+            confidence = (found.confidence or 0) if found.status == "ok" else 0
+            is_within = bool(miss_l_min <= (found.tolerance_l_min or 0))
+            outcomes.append(Outcome(test_id=test_id, person=person, confidence=confidence, is_within=is_within))
+    return outcomes
 
 
-def _calibrated(model: Model, errors: Iterable[_Observed]) -> Model:
-    folds = list(errors)
-    calibration = {name: calibrate([each for fold in folds for each in fold[name].values()]) for name in THRESHOLDS}
-    return with_manifest(model, replace(model.manifest, base_calibration=calibration))
+def _peak_range(examples: Sequence[Example], base: Manifest | None) -> tuple[float, float]:
+    if base is not None and len(examples) < _FEWEST_FOR_RANGE:
+        return base.peak_vo2_range_l_min
+    peaks = [each.known_features.grounds.progress.peak_vo2_l_min for each in examples]
+    ends = [round(0.95 * min(peaks), 2), round(1.05 * max(peaks), 2), *(base.peak_vo2_range_l_min if base else ())]
+    return min(ends), max(ends)
 
 
-def peak_range(examples: Sequence[Example]) -> tuple[float, float]:
-    peaks = [each.known_features.progress.peak_vo2_l_min for each in examples]
-    return round(0.95 * min(peaks), 2), round(1.05 * max(peaks), 2)
-
-
-def provenance(method: str, examples: Sequence[Example], settings: Settings) -> dict[str, Any]:
+def _provenance(method: Literal["train", "adapt"], examples: Sequence[Example], settings: Settings) -> dict[str, Any]:
     return {
         "method": method,
         "vtml_version": vtml.__version__,

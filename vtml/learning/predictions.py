@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from vtml.errors import DatasetError
 from vtml.learning.examples import Example, assign_folds
-from vtml.learning.fitting import FoldModel
+from vtml.learning.fitting import CrossFit
 from vtml.learning.progress import OnProgress, counted, quiet
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
 from vtml.ratings import RatedTest
 from vtml.result import Result, from_decision, without_values
 from vtml.scoring import score
-from vtml.selector.decision import Bargain, decide
+from vtml.selector.decision import AcceptanceCriteria, decide
+from vtml.selector.manifest import Manifest
 from vtml.selector.model import Model
+from vtml.selector.posterior import infer
 
-_DEFAULT = Bargain()
-Fit = Callable[[Sequence[Example]], Model]
+_DEFAULT = AcceptanceCriteria()
 Predict = Callable[[Model, Sequence[Example]], list[Result]]
 
 
@@ -26,49 +27,49 @@ def predict(
     model: Model,
     examples: Sequence[Example],
     workers: Workers,
-    bargain: Bargain = _DEFAULT,
+    criteria: AcceptanceCriteria = _DEFAULT,
     on_progress: OnProgress = quiet,
 ) -> list[Result]:
-    results = workers.map(partial(_score, model, bargain), (each.test for each in examples), 32)
+    results = workers.map(partial(_score, model, criteria), (each.test for each in examples), 32)
     return list(counted(results, len(examples), f"Scoring {len(examples)} tests", on_progress))
 
 
-def _score(model: Model, bargain: Bargain, test: RatedTest) -> Result:
-    return score(test.recording, model=model, prepare_options=test.prepare_options, **vars(bargain))
+def _score(model: Model, criteria: AcceptanceCriteria, test: RatedTest) -> Result:
+    return score(test.recording, model=model, prepare_options=test.prepare_options, **vars(criteria))
 
 
-def predict_times(model: Model, examples: Sequence[Example]) -> list[Result]:
+def predict_times(manifest: Manifest, example: Example) -> Result:
     """Like `predict` with only times, statuses and confidences, and quicker, since it reuses the features."""
-    results = []
-    for example in examples:
-        found = without_values("indeterminate", "no incremental phase")
-        if example.features is not None:
-            features = example.features.select(model.manifest.features, model.manifest.detectors)
-            decisions = decide(features, model.base_beliefs(features), model.manifest, _DEFAULT.under(model.manifest))
-            vt1, vt2 = (from_decision(name, each) for name, each in decisions.items())
-            found = vt1, vt2
-        results.append(Result(example.test.test_id, *found))
-    return results
+    assert manifest.parameters is not None
+    if (features := example.features) is None:
+        return Result(example.test.test_id, *without_values("indeterminate", "no incremental phase"))
+    estimates, criteria = infer(features, manifest.parameters), _DEFAULT.under(manifest.promise)
+    decisions = decide(features.grounds, estimates, criteria, manifest.peak_vo2_range_l_min)
+    vt1, vt2 = (from_decision(name, each) for name, each in decisions.items())
+    return Result(example.test.test_id, vt1, vt2)
+
+
+def predict_left_out(fitted: CrossFit, examples: Sequence[Example]) -> list[Result]:
+    """Each example by the fit without its fold. Empty where all are of one person."""
+    if len(folds := set(fitted.folds)) < 2:
+        return []
+    manifests = {fold: fitted.manifest(without=fold) for fold in folds}
+    return [predict_times(manifests[fold], each) for each, fold in zip(examples, fitted.folds, strict=True)]
 
 
 def predict_out_of_fold(
-    fit: Fit, examples: Sequence[Example], settings: Settings, answer: Predict, on_progress: OnProgress = quiet
+    fit: Callable[[Sequence[Example]], CrossFit],
+    examples: Sequence[Example],
+    settings: Settings,
+    answer: Predict,
+    on_progress: OnProgress = quiet,
 ) -> list[Result]:
     """Split by person. All that `fit` does, consensus and calibration included, happens inside each fold."""
-    folds = assign_folds(examples, settings.folds, settings.seed)
+    folds, results = assign_folds(examples, settings.folds, settings.seed), dict[str, Result]()
     if len(set(folds)) < 2:
         raise DatasetError("Cross-validation needs tests of at least two people. Check subject_id in tests.csv.")
-    fold_models = (
-        (
-            fit([each for each, own in zip(examples, folds, strict=True) if own != fold]),
-            [each for each, own in zip(examples, folds, strict=True) if own == fold],
-        )
-        for fold in sorted(set(folds))
-    )
-    return predict_left_out(counted(fold_models, len(set(folds)), "Cross-validating", on_progress), examples, answer)
-
-
-def predict_left_out(fold_models: Iterable[FoldModel], examples: Sequence[Example], answer: Predict) -> list[Result]:
-    """Return the results in the order of `examples`."""
-    results = {each.test_id: each for model, left_out in fold_models for each in answer(model, left_out)}
+    for fold in counted(sorted(set(folds)), len(set(folds)), "Cross-validating", on_progress):
+        model = fit([each for each, own in zip(examples, folds, strict=True) if own != fold]).model()
+        left_out = [each for each, own in zip(examples, folds, strict=True) if own == fold]
+        results |= {each.test_id: each for each in answer(model, left_out)}
     return [results[each.test.test_id] for each in examples]

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 from vtml.errors import OptionError
 from vtml.ratings.consensus import KimLimits, Method
-from vtml.selector.decision import Bargain
+from vtml.selector.decision import AcceptanceCriteria
 
 
 @dataclass(frozen=True)
 class Settings:
     """One seed and one dataset give one model. `folds` splits people for calibration and cross-validation.
 
-    `effort` scales the rows and trees fitted by `train`; below 1 it trades accuracy for speed.
+    `effort` scales the number of simulated tests and copies that `train` makes; below 1 it trades accuracy for speed.
     With a `target` such as 0.9, `adapt` finds the cut-off that puts this share of ok results within `tolerance_l_min`.
     """
 
@@ -34,5 +34,5 @@ class Settings:
             raise OptionError(f"--effort is {self.effort}. Give a number from 0.02 to 10.")
         if self.target is not None and not 0.5 <= self.target <= 0.99:
             raise OptionError(f"--target is {100 * self.target:g} %. Give a share from 50 to 99 %.")
-        if Bargain(tolerance_l_min=self.tolerance_l_min).tolerance_l_min and self.target is None:
+        if AcceptanceCriteria(tolerance_l_min=self.tolerance_l_min).tolerance_l_min and self.target is None:
             raise OptionError("--tolerance has no effect on a model without --target. Add that, or leave it out.")

@@ -20,6 +20,7 @@ _ALGORITHMS = {
     "kim_visual": "Kim visual",
     "nishijima_exp": "Nishijima exponential",
     "orr": "Orr",
+    "rer_0_85": "RER 0.85",
     "rer_0_95": "RER 0.95",
     "rer_1_00": "RER 1.00",
     "rer_1_05": "RER 1.05",

@@ -8,15 +8,11 @@ import numpy as np
 
 from vtml.prepare.progress import Progress
 from vtml.recording import Floats
-from vtml.selector.belief import Belief
 
-_BINS = 48
-_LEAST_BLUR = 0.012
+BINS = 48
 # The wiggles of VO2 would show as peaks of their own, so each bin shares its chance with its neighbours.
-_SMOOTHING = np.exp(-0.5 * ((np.arange(_BINS) - np.arange(_BINS)[:, None]) / 1.5) ** 2)
+_SMOOTHING = np.exp(-0.5 * ((np.arange(BINS) - np.arange(BINS)[:, None]) / 1.5) ** 2)
 _SMOOTHING /= _SMOOTHING.sum(axis=0)
-# The width of a normal distribution's central 90 %, in standard deviations.
-_NORMAL_90 = 3.29
 # Two peaks are clear if the valley is this much lower than the lesser one, and that one holds this much.
 _VALLEY = 0.65
 _LEAST_SHARE = 0.25
@@ -30,22 +26,14 @@ class Distribution:
     end_s: float
     chances: tuple[float, ...]
 
+    @staticmethod
+    def of(edges_s: Floats, cdf: Floats) -> Distribution:
+        chances = _SMOOTHING @ np.diff(cdf) / max(cdf[-1] - cdf[0], 1e-12)
+        return Distribution(round(edges_s[0].item(), 1), round(edges_s[-1].item(), 1), tuple(chances.round(4).tolist()))
+
     @property
     def centres_s(self) -> Floats:
         return self.start_s + (self.end_s - self.start_s) * (np.arange(len(self.chances)) + 0.5) / len(self.chances)
-
-
-def distribution_of(belief: Belief, progress: Progress, interval_width: float) -> Distribution:
-    """The learners' own distribution, blurred or drawn together to about the width of the calibrated interval."""
-    levels, masses = _masses(belief)
-    low, high = np.interp([0.05, 0.95], np.cumsum(masses) - masses / 2, levels)
-    levels = belief.level + (levels - belief.level) * min(interval_width / max(high - low, 1e-6), 1)
-    blur = max(np.sqrt(max(interval_width**2 - (high - low) ** 2, 0)) / _NORMAL_90, _LEAST_BLUR)
-    edges_s = np.linspace(float(progress.time_s[0]), float(progress.time_s[-1]), _BINS + 1)
-    # A logistic curve of this scale is within 1 % of the normal distribution function.
-    past = (0.5 + 0.5 * np.tanh(0.851 * (progress.level_at(edges_s)[:, None] - levels) / blur)) @ masses
-    chances = _SMOOTHING @ np.diff(past) / max(past[-1] - past[0], 1e-12)
-    return Distribution(round(edges_s[0].item(), 1), round(edges_s[-1].item(), 1), tuple(chances.round(4).tolist()))
 
 
 def two_peaks_s(distribution: Distribution, progress: Progress, least_gap_l_min: float) -> tuple[float, ...]:
@@ -67,9 +55,3 @@ def _depth(density: Floats) -> Floats:
     """Each value as a share of the lesser of the highest before it and the highest after it."""
     highest_before, highest_after = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
     return np.asarray(density / np.maximum(np.minimum(highest_before, highest_after), 1e-12))
-
-
-def _masses(belief: Belief) -> tuple[Floats, Floats]:
-    levels = belief.past_levels
-    between = np.concatenate([levels[:1], (levels[1:] + levels[:-1]) / 2, levels[-1:]])
-    return between, np.diff(np.clip(belief.past, 0, 1), prepend=0, append=1)

@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import os
 from functools import lru_cache
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from vtml.bundled import SHIPPED_MODEL
-from vtml.detectors import DETECTORS
 from vtml.errors import ModelError
 from vtml.files import write_atomically
-from vtml.recording import THRESHOLDS, Threshold
-from vtml.selector.analysis import known_features
-from vtml.selector.belief import Belief, Outputs, pool
-from vtml.selector.features import Features
-from vtml.selector.inputs import model_inputs
-from vtml.selector.manifest import METADATA_KEY, Manifest
-
-_OUTPUTS = ("past_trees", "past_linear", "trust", "reached")
-OUTPUT_NAMES = ["resemblance", *(f"{threshold}_{output}" for threshold in THRESHOLDS for output in _OUTPUTS)]
+from vtml.selector.estimate import Analyser
+from vtml.selector.graph import Graph
+from vtml.selector.manifest import FORMAT_VERSION, METADATA_KEY, Manifest
 
 
 class Model:
@@ -35,24 +28,18 @@ class Model:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
         try:
-            self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+            session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
         except Exception as error:
             raise ModelError("This is not an ONNX file, or it is damaged. Give a model that vtml wrote.") from error
-        described = self._session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
+        described = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
         if described is None:
             raise ModelError("This ONNX file is not a vtml model. Give one from `vtml train` or `vtml adapt`.")
         self.content = content
         self.version = hashlib.sha256(content).hexdigest()[:12]
-        self.manifest = Manifest.from_json(described)
-        known = {*known_features(self.manifest.learners_version), *DETECTORS}
-        if unknown := sorted({*self.manifest.features, *self.manifest.detectors} - known):
-            raise ModelError(
-                f"The model needs features that this vtml does not compute ({', '.join(unknown[:3])}). "
-                "Upgrade vtml, or train the model again."
-            )
-        widths = {each.name: each.shape[-1] for each in self._session.get_inputs()}
-        if widths.get("ending") != len(set(self.manifest.features) - set(self.manifest.detectors)):
-            raise ModelError("The model's feature list does not match its inputs. Train the model again.")
+        try:
+            self.manifest, self.analyse, self.analyse_as_trained = _open(session, json.loads(described))
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise ModelError(f"The model's description is damaged ({error!r}). Copy or train it again.") from error
 
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
         return _from_content, (self.content,)
@@ -60,25 +47,21 @@ class Model:
     def save(self, path: str | os.PathLike[str]) -> None:
         write_atomically(Path(path), self.content)
 
-    def outputs(self, features: Features) -> dict[Threshold, Outputs]:
-        """Run the learners on features that have been selected for this model."""
-        sources = len(self.manifest.sources)
-        raw = self._session.run(OUTPUT_NAMES, model_inputs(features, sources))
-        named = {name: np.asarray(each, dtype=float) for name, each in zip(OUTPUT_NAMES, raw, strict=True)}
-        return {
-            threshold: Outputs(
-                past_trees=named[f"{threshold}_past_trees"].reshape(sources, -1),
-                past_linear=named[f"{threshold}_past_linear"].reshape(sources, -1),
-                trust=named[f"{threshold}_trust"].reshape(sources, -1),
-                reached=named[f"{threshold}_reached"].item(),
-                resemblance=named["resemblance"].ravel(),
-            )
-            for threshold in THRESHOLDS
-        }
 
-    def base_beliefs(self, features: Features) -> dict[Threshold, Belief]:
-        """The beliefs before any lab's convention is applied."""
-        return pool(features, self.outputs(features), self.manifest)
+def _open(session: Any, stored: dict[str, Any]) -> tuple[Manifest, Analyser, Analyser | None]:
+    """A model without base parameters also gives its answers from before any adapting, for a new fit to imitate."""
+    if (version := stored["format_version"]) not in range(1, FORMAT_VERSION + 1):
+        raise ModelError(
+            f"The model has format version {version}, and this vtml reads versions up to {FORMAT_VERSION}. "
+            "Upgrade vtml, or train the model again."
+        )
+    if version < FORMAT_VERSION:
+        from vtml.legacy import open_model
+
+        return open_model(session, stored)
+    manifest = Manifest.from_dict(stored)
+    assert manifest.parameters is not None
+    return manifest, Graph(session, manifest.parameters).analyse, None
 
 
 def load_model(path: str | os.PathLike[str] | None = None) -> Model:

@@ -123,8 +123,10 @@ class SignCurves:
 
 
 def missing_signs(threshold: Threshold, signs: tuple[Sign, ...]) -> list[Sign]:
-    """The signs for want of which a threshold is not ok: VT1 needs half of those measured, and VT2 its first."""
-    if threshold == "vt2":
-        return [] if signs[0].met else [each for each in signs if each is signs[0] or each.met is False]
+    """The signs for want of which a threshold is not ok: VT1 needs half of those measured, and VT2 its first.
+
+    A sign that the test has no channels for is not lacking. Such a test is flagged for its missing channel.
+    """
     met, unmet = ([each for each in signs if each.met is state] for state in (True, False))
-    return [] if met and len(met) >= len(unmet) else unmet or list(signs)
+    is_shown = len(met) >= len(unmet) if threshold == "vt1" or signs[0].met is None else signs[0].met
+    return [] if is_shown else unmet

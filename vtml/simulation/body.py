@@ -151,8 +151,8 @@ class Body:
         paco2 *= 1 - uniform(*shape.compensation) * _linger(past_vt2, 240) ** shape.compensation_power
         stored_l_min = 0.06 * shape.stores_ml_kg_mmhg * (self.person.mass_kg or 0) * np.gradient(lag(paco2, 20))
         vco2 = np.maximum(vco2 - stored_l_min, 0.7 * vco2)
-        dead_space = uniform(0.12, 0.19) + 0.13 * self.frailty
-        dead_space = dead_space + uniform(*shape.resting_dead_space) * np.exp(-shape.dead_space_decay * effort)
+        least_dead_space = uniform(0.12, 0.19) + 0.13 * self.frailty
+        dead_space = least_dead_space + uniform(*shape.resting_dead_space) * np.exp(-shape.dead_space_decay * effort)
         ve = _ALVEOLAR_CONSTANT_MMHG * vco2 / (paco2 * (1 - dead_space))
         largest_breath_l = (0.85 + 0.47 * self.peak_l_min) * uniform(0.88, 1.12)
         tidal_l = 0.45 + (largest_breath_l - 0.45) * np.tanh(1.9 * ve / (38 * self.peak_l_min + 12))

@@ -16,9 +16,10 @@ _CO2_GAIN_LOG_SD, _FLOW_GAIN_LOG_SD = 0.04, 0.06
 _END_TIDALS = ("peto2_mmhg", "petco2_mmhg")
 # Channels that an export lacks, and how often
 _ABSENT = {
-    (): 0.5,
+    (): 0.42,
+    ("hr_bpm",): 0.08,
     _END_TIDALS: 0.25,
-    (*_END_TIDALS, "rf_per_min"): 0.15,
+    (*_END_TIDALS, "rf_per_min", "hr_bpm"): 0.15,
     (*_END_TIDALS, "rf_per_min", "ve_l_min"): 0.06,
     ("vco2_l_min",): 0.04,
 }
@@ -34,7 +35,7 @@ def varied_test(seed: int) -> SimulatedTest:
             int(random.integers(2**31)),
             peak_vo2_l_min=random.uniform(1.0, 5.2),
             protocol="ramp" if random.random() < 0.75 else "steps",
-            first_step=random.uniform(0.1, 0.35) if random.random() < 0.3 else None,
+            first_step=random.uniform(0.1, 0.5) if random.random() < 0.45 else None,
             compensation=random.random() < 0.95,
             vt1_share=random.uniform(*VT1_SHARES),
             physiology=str(random.choice(list(PHYSIOLOGIES))),

@@ -25,7 +25,10 @@ _LABELS = ("name", "source", "subject_id", "tested_on")
 _OF_PERSON = ("sex", "age_y", "mass_kg", "height_cm")
 _OF_PHASE = ("start_s", "end_s", "part")
 # The first release kept the reader's notes only in the result, mixed with these.
-_NOTE_OF_PREPARATION = re.compile(r"Deep dips of VO2|Part \d+ of \d+|\w+ was not used: (only|it does not)")
+_NOTE_OF_PREPARATION = re.compile(
+    r"Deep dips of VO2|Part \d+ of \d+|\w+ was not used: (only|it does not)"
+    r"|The mask seems|The heart rate dropped|A harder bout"
+)
 
 
 def edit(connection: sa.Connection, editor: Account, test: StoredTest, change: TestChange, model: Model) -> list[str]:

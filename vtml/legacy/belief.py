@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vtml.legacy.doubts import Doubts
+from vtml.legacy.features import CURVES, Features
+from vtml.legacy.manifest import Manifest
 from vtml.recording import Floats, Threshold
-from vtml.selector.doubts import Doubts
-from vtml.selector.features import CURVES, Features
-from vtml.selector.manifest import Manifest
 
 # Raising trust to a power concentrates the weight on the best-trusted candidates.
 _TRUST_POWER = 3

@@ -6,33 +6,17 @@ import hashlib
 from collections.abc import Sequence
 
 from vtml.learning.examples import Example, people_of
-from vtml.selector.manifest import Exposure, Manifest
-from vtml.selector.model import load_model
+from vtml.selector.manifest import Membership
 
 
-def exposure_of(examples: Sequence[Example], earlier: Exposure | None = None) -> Exposure:
-    earlier = earlier or Exposure()
+def membership_of(examples: Sequence[Example]) -> Membership:
     people = {_digest(each, is_given=_has_subject(each)) for each in examples}
-    return Exposure(
-        tests=tuple(sorted({*earlier.tests, *(each.fingerprint for each in examples)})),
-        people=tuple(sorted({*earlier.people, *people})),
-    )
+    return Membership(tests=tuple(sorted({each.fingerprint for each in examples})), people=tuple(sorted(people)))
 
 
-def learners_exposure(manifest: Manifest) -> Exposure:
-    """What the learners saw, without the lab's layer, which adapting replaces."""
-    if manifest.learners_exposure is not None:
-        return manifest.learners_exposure
-    # Format 1 kept one list for both. The shipped model's share of it can be told by its tests.
-    tests, base = manifest.exposure.tests, manifest.provenance.get("base")
-    shipped = tuple(sorted(set(tests) & set(load_model().manifest.exposure.tests)))
-    is_from_shipped = base is not None and len(shipped) >= 0.95 * sum(base["tests_by_source"].values())
-    return Exposure(tests=shipped if is_from_shipped else tests)
-
-
-def unseen(exposure: Exposure, examples: Sequence[Example]) -> list[Example]:
+def unseen(membership: Membership, examples: Sequence[Example]) -> list[Example]:
     """The examples of people who are new: by their data, their subject_id, and their other tests here."""
-    tests, known, people = set(exposure.tests), set(exposure.people), people_of(examples)
+    tests, known, people = set(membership.tests), set(membership.people), people_of(examples)
 
     def is_known(example: Example) -> bool:
         # Two folders may both hold a test01. That names a person only if someone gave it as a subject_id.

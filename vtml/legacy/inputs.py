@@ -1,4 +1,4 @@
-"""Arrange a test's features as the learners' inputs, the same way for training and for scoring.
+"""Arrange a test's features as the learners' inputs.
 
 Labs place thresholds differently on like curves. The learners are therefore told which source's convention to
 answer in, and are asked once for each; a gate then judges which source the test resembles.
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vtml.selector.features import Features, Matrix
+from vtml.legacy.features import Features, Matrix
 
 # Trees choose each split among a few features. Repeats keep the convention on offer at most splits.
 _REPEATS = 10

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vtml.legacy.belief import CENTRAL_SHARES, Belief
+from vtml.legacy.features import Features
+from vtml.legacy.manifest import Calibration, LabConvention
+from vtml.legacy.turns import Positions
 from vtml.recording import Floats
-from vtml.selector.belief import CENTRAL_SHARES, Belief
-from vtml.selector.features import Features
-from vtml.selector.manifest import Calibration, LabConvention
-from vtml.selector.turns import Positions
 
 # No single stray candidate may drag an adapted estimate further than this.
 _LONGEST_PULL = 0.25

@@ -1,4 +1,4 @@
-"""The features of today's models. Training and scoring both come here.
+"""The features of models trained in format 2.
 
 The same breaths should give the same thresholds. So the features look a fixed number of seconds around each position,
 and never at the phase's length or its start. Nothing measures breath-to-breath scatter or counts rows, so the way a
@@ -12,10 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from vtml.detectors import Candidate
+from vtml.legacy.features import CURVES, MISSING, OPTIONAL_CHANNELS, Columns, Features, positions_s, tabulate
 from vtml.prepare import PreparedTest
 from vtml.prepare.windows import windows
 from vtml.recording import Floats
-from vtml.selector.features import CURVES, MISSING, OPTIONAL_CHANNELS, Columns, Features, positions_s, tabulate
 from vtml.series import Series
 
 # Features that tell of the end of the test have names that start so. The main learner does without them.
@@ -31,7 +31,6 @@ _RECENT_S = 240.0
 _EARLIEST_NADIR = 0.45
 # The test is summed up around these shares of peak VO2, and at its end.
 _SUMMARY_SHARES, _SUMMARY_WIDTH = np.array([[0.68], [0.85]]), 0.07
-SUMMARY_ROWS = len(_SUMMARY_SHARES) + 1
 
 
 def extract_features(test: PreparedTest, candidates: Sequence[Candidate]) -> Features:

@@ -7,9 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vtml.detectors import DETECTORS, Candidate
-from vtml.prepare import PreparedTest
-from vtml.recording import THRESHOLDS, Floats
-from vtml.selector.features import (
+from vtml.legacy.features import (
     CURVES,
     MISSING,
     OPTIONAL_CHANNELS,
@@ -21,6 +19,8 @@ from vtml.selector.features import (
     positions_s,
     tabulate,
 )
+from vtml.prepare import PreparedTest
+from vtml.recording import THRESHOLDS, Floats
 from vtml.series import Series
 
 _REACHES = (4, 9)

@@ -1,0 +1,45 @@
+"""How a test ends, from which a logistic model judges whether each threshold was reached."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vtml.detectors.evidence import Ramp
+from vtml.prepare import PreparedTest
+from vtml.recording import Floats
+
+# Each curve's typical value, and its typical change in logarithm over a test.
+_CURVES = {
+    "rer": (1.0, 0.3),
+    "ve_vo2": (28.0, 0.4),
+    "ve_vco2": (28.0, 0.2),
+    "peto2_mmhg": (105.0, 0.14),
+    "petco2_mmhg": (40.0, -0.2),
+    "rf_per_min": (32.0, 0.7),
+    "hr_bpm": (150.0, 0.5),
+}
+_WIDTH_S = 60.0
+_CHANGES_OVER_S = (60, 150)
+_LAST_S = 120.0
+_SHAPES = ("is_missing", "level", "whole_rise", *(f"change_in_{each}_s" for each in _CHANGES_OVER_S))
+ENDING = ("intercept", "log_peak_vo2", *(f"{curve}.{shape}" for curve in _CURVES for shape in _SHAPES))
+
+
+def describe_ending(test: PreparedTest) -> Floats:
+    """A value for each of `ENDING`."""
+    time_s = Ramp.of(test).bins.time_s
+    smooth, values = test.averager.around(time_s, _WIDTH_S), [1.0, np.log(test.progress.peak_vo2_l_min / 3)]
+    for name, (typical, change) in _CURVES.items():
+        shapes = dict.fromkeys(_SHAPES, 0.0) | {"is_missing": float(name not in smooth)}
+        if name in smooth:
+            curve = np.log(smooth[name] / typical) / change
+            highest = curve[time_s >= time_s[-1] - _LAST_S].max()
+            # The level of an end-tidal pressure says more about altitude than about the person.
+            shapes["level"] = 0.0 if "mmhg" in name else highest
+            shapes["whole_rise"] = np.tanh(1.5 * (highest - curve[len(curve) // 3 :].min()))
+            for over_s in _CHANGES_OVER_S:
+                shapes[f"change_in_{over_s}_s"] = np.tanh(
+                    2 * (curve[-1] - np.interp(time_s[-1] - over_s, time_s, curve))
+                )
+        values += shapes.values()
+    return np.array(values)
