@@ -38,6 +38,8 @@ _ROUNDING = 0.04
 _SETTLING_S = 120.0
 # No real curve is fitted closer than about 0.1 %.
 _LEAST_SQUARED_ERROR = 1e-6
+# Keeps a bend small where few bins show it, as near the ends, and shares it between neighbouring positions.
+_RIDGE = 5e-6
 _TYPICAL_VE_VCO2 = 28.0
 
 
@@ -132,7 +134,7 @@ def _fit(x: Floats, curves: Floats, weights: Floats, knots: Floats) -> list[_Fit
     rows -= (rows @ root)[:, None] * root + slopes[:, None] * tilt
     (left, hinges), (line_slopes, hinge_slopes) = (np.split(each, [len(curves)]) for each in (rows, slopes))
     gram, with_curve = hinges @ hinges.T, left @ hinges.T
-    own = gram.diagonal() + 1e-7
+    own = gram.diagonal() + _RIDGE
     own_1, own_2, cross = own[FIRST], own[SECOND], gram[FIRST, SECOND]
     with_1, with_2 = with_curve[:, FIRST], with_curve[:, SECOND]
     determinant = own_1 * own_2 - cross**2

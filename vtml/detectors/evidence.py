@@ -30,6 +30,7 @@ _BIN_S = 10.0
 # A day-long recording gets wider bins.
 _MOST_BINS = 240
 _TREND_SD_S = 60.0
+_BEFORE_END_S, _PEAK_OVER_EARLIER = 35.0, 1.03
 # Body stores hold CO2 back while VO2 rises. They take this share of VO2's lead over its own recent mean.
 _STORED_SHARE, _STORES_TAU_S = 0.45, 50.0
 _LEAD_IN_S = 300.0
@@ -56,7 +57,7 @@ class Ramp:
             trend = rising(_local_line(bins.time_s, bins["vo2_l_min"]))
             return Ramp(
                 bins=bins,
-                vo2_share=np.maximum(trend / trend[-1], 0.01),
+                vo2_share=np.maximum(trend / _peak(bins.time_s, trend), 0.01),
                 stored_co2=_stored_co2(test, bins.time_s),
                 # The ramp's own start, so that a start that the user moves a little changes nothing.
                 onset_s=test.phase.start_s if test.found_onset_s is None else test.found_onset_s,
@@ -88,6 +89,11 @@ def _local_line(time_s: Floats, values: Floats) -> Floats:
     tilted = weights * apart
     total, moment, spread = weights.sum(axis=1), tilted.sum(axis=1), (tilted * apart).sum(axis=1)
     return np.asarray((spread * (weights @ values) - moment * (tilted @ values)) / (total * spread - moment**2))
+
+
+def _peak(time_s: Floats, trend: Floats) -> float:
+    """The very end of a trend swings with the last breaths, so the peak is taken a little before it."""
+    return float(_PEAK_OVER_EARLIER * np.interp(time_s[-1] - _BEFORE_END_S, time_s, trend))
 
 
 def _stored_co2(test: PreparedTest, time_s: Floats) -> Floats:

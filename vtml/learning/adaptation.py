@@ -57,8 +57,8 @@ def starting_point(base: Model) -> Manifest:
 
 
 def _refit(base: Parameters, cases: Sequence[Case]) -> Parameters:
-    found = fit(cases, priors.for_adapting(base))
-    return replace(base, weights=found.named_weights(), offsets=found.raters_offsets())
+    found = fit(cases, priors.adapting(base))
+    return replace(base, weights=found.weights, offsets=found.offsets)
 
 
 def _reached_shift(base: Parameters, examples: Sequence[Example], threshold: Threshold) -> float:

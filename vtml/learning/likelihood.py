@@ -1,8 +1,7 @@
-"""The one fit behind training and adapting: the most probable weights and site effects, given marks and a prior.
+"""The one fit behind training and adapting: the most probable weights and offsets, given marks and a prior.
 
 A test's thresholds are a pair drawn from the softmax of its weighted terms. Its marks are those thresholds plus the
-offset and the noise of the site that rated it. So a noisy rater does not flatten the evidence, and a threshold
-without a mark only drops out.
+raters' offset and noise. So noisy marks do not flatten the evidence, and a threshold without a mark only drops out.
 """
 
 from __future__ import annotations
@@ -11,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vtml.detectors.evidence import FIRST, POSITIONS, SECOND
 from vtml.learning.newton import Evaluation, maximise
@@ -19,7 +17,6 @@ from vtml.recording import THRESHOLDS, Floats, Threshold
 from vtml.selector.features import TERMS, Features, Matrix
 from vtml.selector.posterior import POSITION_IN_PAIR, noise_density
 
-RATERS, SIMULATOR = "raters", "simulator"
 TERM_NAMES = tuple(name for names in TERMS.values() for name in names)
 # Weights have heavy-tailed priors, so that a lab's one favourite method can get a large weight.
 _PRIOR_DEGREES = 4.0
@@ -27,60 +24,47 @@ _PRIOR_DEGREES = 4.0
 _ONE_HOT = {name: np.eye(POSITIONS, dtype=np.float32)[each] for name, each in POSITION_IN_PAIR.items()}
 
 
+# Evidence cannot count against itself. But raters may mark earlier or later, and before a turn or after it.
+_LOWEST = np.array([-np.inf if name.endswith(".prior.later") or ".turn." in name else 0 for name in TERM_NAMES])
+# The simulator's thresholds are known. Its VT2 counts for less, since real ones vary less than its own.
+_SIMULATOR_NOISE: dict[Threshold, float] = {"vt1": 0.012, "vt2": 0.07}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Case:
-    """One test in a fit. `levels` has the thresholds that were marked."""
+    """One test in a fit. `levels` has the thresholds that were marked, or a simulated test's true ones."""
 
     features: Features
     levels: dict[Threshold, float]
-    site: str = RATERS
+    is_simulated: bool = False
     weight: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class SiteEffect:
-    """How much later than a threshold a site marks, and the logarithm of its scatter. Both are levels."""
-
-    offset: float
-    log_noise: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
 class Coefficients:
-    """`weights` are in the order of `TERM_NAMES`."""
+    """As in `Parameters`."""
 
-    weights: Floats
-    sites: dict[tuple[str, Threshold], SiteEffect]
-
-    def named_weights(self) -> dict[str, float]:
-        return dict(zip(TERM_NAMES, (self.weights.round(5) + 0).tolist(), strict=True))
-
-    def raters_offsets(self) -> dict[Threshold, float]:
-        return {name: round(self.sites[RATERS, name].offset, 5) for name in THRESHOLDS}
+    weights: dict[str, float]
+    offsets: dict[Threshold, float]
 
     def flat(self) -> Floats:
-        return np.append(self.weights, [(each.offset, each.log_noise) for each in self.sites.values()])
-
-    def like(self, flat: Floats) -> Coefficients:
-        weights, effects = np.split(flat, [len(self.weights)])
-        sites = (SiteEffect(offset=offset, log_noise=noise) for offset, noise in effects.reshape(-1, 2).tolist())
-        return Coefficients(weights=weights, sites=dict(zip(self.sites, sites, strict=True)))
+        return np.array([*(self.weights.get(name, 0.0) for name in TERM_NAMES), *map(self.offsets.get, THRESHOLDS)])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Prior:
-    """`centre` and `scale` name the same sites. Weights that are not `signed` stay at 0 or above."""
+    """`noise` is the scale of the raters' scatter, as a level."""
 
     centre: Coefficients
     scale: Coefficients
-    signed: NDArray[np.bool_]
+    noise: dict[Threshold, float]
 
 
 def fit(cases: Sequence[Case], prior: Prior) -> Coefficients:
     if not cases:
         return prior.centre
     centre, precision = prior.centre.flat(), prior.scale.flat() ** -2
-    likelihood = _Likelihood(cases, prior.centre)
+    likelihood = _Likelihood(cases, prior.noise)
 
     def log_posterior(flat: Floats) -> Evaluation:
         found, away = likelihood.evaluate(flat), flat - centre
@@ -92,63 +76,65 @@ def fit(cases: Sequence[Case], prior: Prior) -> Coefficients:
             curvature=lambda: found.curvature() + np.diag(pull),
         )
 
-    lowest = np.full(len(centre), -np.inf)
-    lowest[: len(TERM_NAMES)][~prior.signed] = 0
-    return prior.centre.like(maximise(log_posterior, centre, lowest))
+    # From the prior's own offsets, the fit would bend the weights towards marks that are merely shifted.
+    start = np.append(centre[: len(TERM_NAMES)], likelihood.median_offsets(centre)) if prior.centre.weights else centre
+    best = maximise(log_posterior, start, np.append(_LOWEST, [-np.inf, -np.inf]))
+    *weights, vt1_offset, vt2_offset = (best.round(5) + 0).tolist()
+    return Coefficients(weights=dict(zip(TERM_NAMES, weights, strict=True)), offsets={"vt1": vt1_offset, "vt2": vt2_offset})
 
 
 class _Likelihood:
     """Every array has a row per case."""
 
-    def __init__(self, cases: Sequence[Case], layout: Coefficients) -> None:
+    def __init__(self, cases: Sequence[Case], raters_noise: dict[Threshold, float]) -> None:
         self._terms = {scope: np.array([each.features.terms[scope] for each in cases]) for scope in TERMS}
         self._ends = np.cumsum([len(names) for names in TERMS.values()])
         self._weights = np.array([each.weight for each in cases], dtype=np.float32)
-        places = {key: place for place, key in enumerate(layout.sites)}
-        self._sites = {name: np.array([places[each.site, name] for each in cases]) for name in THRESHOLDS}
+        self._is_rated = np.array([[not each.is_simulated] for each in cases])
+        self._noise = {name: np.where(self._is_rated, raters_noise[name], _SIMULATOR_NOISE[name]) for name in THRESHOLDS}
         levels = np.array([each.features.levels for each in cases])
         self._marks_less_positions = {
             name: np.array([[each.levels.get(name, np.nan)] for each in cases]) - levels for name in THRESHOLDS
         }
 
     def evaluate(self, flat: Floats) -> Evaluation:
-        *weights, effects = np.split(flat, self._ends)
-        vt1, vt2, pair = (
-            terms @ each.astype(np.float32) for terms, each in zip(self._terms.values(), weights, strict=True)
-        )
-        scores = vt1[:, FIRST] + vt2[:, SECOND] + pair
-        before = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -30))
-        before /= before.sum(axis=1, keepdims=True)
-        densities, slopes = zip(*(self._marks(name, effects.reshape(-1, 2)) for name in THRESHOLDS), strict=True)
-        after = before * densities[0][:, FIRST] * densities[1][:, SECOND]
+        # The chance of each pair, before the marks are seen and after.
+        before, offsets = self._chances(flat), flat[len(TERM_NAMES) :]
+        (vt1_density, vt1_slope), (vt2_density, vt2_slope) = map(self._marks, THRESHOLDS, offsets)
+        after = before * vt1_density[:, FIRST] * vt2_density[:, SECOND]
         chance = after.sum(axis=1)
         after /= chance[:, None]
-        of_sites = np.zeros((len(chance), len(effects) // 2, 2))
-        for name, slope in zip(THRESHOLDS, slopes, strict=True):
-            of_sites[np.arange(len(chance)), self._sites[name]] = np.einsum("ng,kng->nk", after @ _ONE_HOT[name], slope)
-        by_site = of_sites.reshape(len(chance), -1)
+        slopes = zip(THRESHOLDS, (vt1_slope, vt2_slope), strict=True)
+        by_offset = np.array([(after @ _ONE_HOT[name] * slope).sum(axis=1) for name, slope in slopes])
 
         def curvature() -> Floats:
             """As if the thresholds themselves were seen, which errs on the side of short steps."""
-            matrix = np.diag(np.append(np.zeros(self._ends[-1]), self._weights @ by_site**2))
-            matrix[: self._ends[-1], : self._ends[-1]] = self._covariance(before)
+            matrix = np.diag(np.append(np.zeros(len(TERM_NAMES)), by_offset**2 @ self._weights))
+            matrix[: len(TERM_NAMES), : len(TERM_NAMES)] = self._covariance(before)
             return matrix
 
         return Evaluation(
             value=float(self._weights @ np.log(chance, dtype=float)),
-            gradient=np.append(self._weights @ self._means(after - before), self._weights @ by_site),
+            gradient=np.append(self._weights @ self._means(after - before), by_offset @ self._weights),
             curvature=curvature,
         )
 
-    def _marks(self, threshold: Threshold, effects: Floats) -> tuple[Matrix, Floats]:
-        """By position: the density of the mark, and its logarithm's slopes in the site's offset and log noise."""
-        offset, log_noise = effects[self._sites[threshold]].T[:, :, None]
-        noise = np.exp(np.clip(log_noise, -6, 0))
-        is_marked = np.isfinite(self._marks_less_positions[threshold])
-        scaled = np.where(is_marked, self._marks_less_positions[threshold] - offset, 0) / noise
-        pull = 5 * scaled / (4 + scaled**2)
-        density = np.where(is_marked, noise_density(scaled) / noise, 1)
-        return density.astype(np.float32), np.array([pull / noise, pull * scaled - is_marked])
+    def median_offsets(self, flat: Floats) -> list[float]:
+        chances = self._chances(flat)
+        misses = ((chances @ _ONE_HOT[name] * away).sum(axis=1) for name, away in self._marks_less_positions.items())
+        return [float(np.median(each[np.isfinite(each)])) if np.isfinite(each).any() else 0.0 for each in misses]
+
+    def _chances(self, flat: Floats) -> Matrix:
+        vt1, vt2, pair = map(np.matmul, self._terms.values(), np.split(flat.astype(np.float32), self._ends))
+        scores = vt1[:, FIRST] + vt2[:, SECOND] + pair
+        chances: Matrix = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -30))
+        return chances / chances.sum(axis=1, keepdims=True)
+
+    def _marks(self, threshold: Threshold, offset: float) -> tuple[Matrix, Floats]:
+        """By position: the density of the mark, and the slope of its logarithm in the offset."""
+        away, noise = self._marks_less_positions[threshold], self._noise[threshold]
+        scaled = np.where(np.isfinite(away), away - offset * self._is_rated, 0) / noise
+        return noise_density(scaled).astype(np.float32), self._is_rated * 5 * scaled / (4 + scaled**2) / noise
 
     def _means(self, chances: Matrix) -> Matrix:
         by_scope = {name: chances @ _ONE_HOT[name] for name in THRESHOLDS} | {"pair": chances}

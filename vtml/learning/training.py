@@ -13,7 +13,7 @@ from vtml.detectors import detect
 from vtml.errors import DatasetError
 from vtml.learning import priors
 from vtml.learning.examples import Example, as_case, people_of, with_targets
-from vtml.learning.likelihood import SIMULATOR, Case, fit
+from vtml.learning.likelihood import Case, fit
 from vtml.learning.progress import OnProgress, counted, quiet
 from vtml.learning.reached import Ending, draw_endings, fit_reached
 from vtml.learning.settings import Settings
@@ -27,7 +27,7 @@ from vtml.simulation.cohort import varied_test
 MIN_PEOPLE_TO_TRAIN = 15
 _SIMULATED_TESTS = 800
 # Together they count as this many rated tests. More would follow a threshold further, and agree less with raters.
-_SIMULATED_WEIGHT = 66.0
+_SIMULATED_WEIGHT = 90.0
 # A few hundred weights gain nothing from more tests than these, so time and memory stay bounded.
 _MOST_TESTS, _MOST_CUT_SHORT = 2000, 200
 # A handful of tests is too few to stand for a whole lab.
@@ -62,12 +62,12 @@ class Trainer:
         weights = {source: len(kept) * shares[source] / sum(shares.values()) / size for source, size in sizes.items()}
         cases = [as_case(each, weights[each.test.source]) for each in kept]
         cases += [replace(case, weight=_SIMULATED_WEIGHT / len(self._simulated)) for case, _ in self._simulated]
-        found = fit(cases, priors.for_training())
+        found = fit(cases, priors.TRAINING)
         real = [ending for each in examples for ending in self._endings.get(each.test.test_id, ())]
         simulated = [ending for _, endings in self._simulated for ending in endings]
         return Parameters(
-            weights=found.named_weights(),
-            offsets=found.raters_offsets(),
+            weights=found.weights,
+            offsets=found.offsets,
             reached={name: fit_reached(real, simulated, name) for name in THRESHOLDS},
             calibration=dict.fromkeys(THRESHOLDS, Calibration()),
         )
@@ -90,7 +90,7 @@ def _simulated(seed: int) -> tuple[Case, list[Ending]] | None:
     except NotScorable:
         return None
     levels = {name: float(test.progress.level_at(time_s)) for name, time_s in simulated.true_time_s.items()}
-    case = Case(features=Features.of(test, detect(test)), levels=levels, site=SIMULATOR)
+    case = Case(features=Features.of(test, detect(test)), levels=levels, is_simulated=True)
     times_s = {name: simulated.true_time_s.get(name) for name in THRESHOLDS}
     return case, draw_endings(simulated.recording, times_s, 1, np.random.default_rng([seed, 1]))
 

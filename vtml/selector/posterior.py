@@ -1,6 +1,6 @@
 """From the chance of every pair (VT1, VT2) to each threshold's answer and predictive distribution.
 
-A pair's log chance is the weighted sum of its terms. A rater's mark is the threshold, plus the site's offset, plus
+A pair's log chance is the weighted sum of its terms. A rater's mark is the threshold, plus the raters' offset, plus
 noise with heavy tails.
 """
 
@@ -22,7 +22,7 @@ from vtml.selector.parameters import Calibration, Parameters
 
 POSITION_IN_PAIR = {"vt1": FIRST, "vt2": SECOND}
 # The answer is a trimmed mean: steadier than the median, and not drawn to the middle by far tails as the mean is.
-_CENTRAL_SHARES = np.linspace(0.15, 0.85, 15)
+_CENTRAL_SHARES = np.linspace(0.1, 0.9, 17)
 _EVEN_ODDS = 0.5
 # The logistic model judges by the test's last moments, in which VE/VCO2 may sag.
 _PLAINLY_REACHED = 0.95

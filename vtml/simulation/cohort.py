@@ -36,6 +36,7 @@ def varied_test(seed: int) -> SimulatedTest:
             peak_vo2_l_min=random.uniform(1.0, 5.2),
             protocol="ramp" if random.random() < 0.75 else "steps",
             first_step=random.uniform(0.1, 0.5) if random.random() < 0.45 else None,
+            noise=random.uniform(0.04, 0.13),
             compensation=random.random() < 0.95,
             vt1_share=random.uniform(*VT1_SHARES),
             physiology=str(random.choice(list(PHYSIOLOGIES))),
