@@ -2,9 +2,9 @@
 
     python benchmarks/accuracy.py EVALUATION_FOLDER [--plot docs/images/adaptation.png] [--detectors CSV]
 
-The folder holds yardstick.py, soundness.py, corpus/{oxynet,lavoro,pe1262}, unrated/ and peers/. Every error, coverage
-and share of "ok" comes from that yardstick. oxynet is scored by models trained and calibrated without its fold; the
-two other labs by the shipped model.
+The folder holds yardstick.py, soundness.py, planted.py, corpus/{oxynet,lavoro,pe1262}, unrated/ and peers/. Every error,
+coverage and share of "ok" comes from that yardstick. oxynet is scored by models trained and calibrated without its
+fold; the two other labs by the shipped model.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from __future__ import annotations
 import argparse
 import runpy
 import sys
+import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -19,15 +20,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from simulated_studies import kinetics, patients, raters
+from simulated_studies import kinetics, patients, raters, unusual_thresholds
 
 import vtml
 from vtml.detectors import DETECTORS
 from vtml.learning import Settings, Workers
-from vtml.learning.adaptation import fit_to_lab
 from vtml.learning.examples import Example, assign_folds, make_examples
-from vtml.learning.fitting import fit_each_fold
+from vtml.learning.fitting import CrossFit, fit_to_lab
 from vtml.learning.predictions import predict_out_of_fold, predict_times
+from vtml.learning.training import Trainer
 from vtml.ratings import load_datasets
 from vtml.recording import THRESHOLDS, Recording
 from vtml.report.colours import THRESHOLD_COLOURS
@@ -49,8 +50,14 @@ class Study:
         self.examples = {name: make_examples(load_datasets([path]), workers) for name, path in self.datasets.items()}
         self._errors = runpy.run_path(str(folder / "yardstick.py"))["errors"]
         self._errors.__globals__["neutral_vo2"] = cache(self._errors.__globals__["neutral_vo2"])
-        fold_models = fit_each_fold(self.examples["oxynet"], SETTINGS, workers)
-        self.pairs = [(example, model) for model, left_out in fold_models for example in left_out]
+        self.pairs = []
+
+        def keep(model: vtml.Model, left_out: list[Example]) -> list[vtml.Result]:
+            self.pairs += [(example, model) for example in left_out]
+            return answers(model, left_out)
+
+        train = partial(CrossFit, Trainer(self.examples["oxynet"], SETTINGS, workers), settings=SETTINGS)
+        predict_out_of_fold(train, self.examples["oxynet"], SETTINGS, keep)
         self.pairs += [(example, vtml.load_model()) for lab in LABS for example in self.examples[lab]]
 
     def score(self, alter: Callable[[Example], Recording]) -> list[vtml.Result]:
@@ -62,6 +69,10 @@ class Study:
             rows = rows.merge(predictions[["test_id", "threshold", "confidence", "tolerance_l_min", "reasons"]])
             rows["within"] = rows.error.abs() <= 1000 * rows.tolerance_l_min
         return rows.assign(miss=rows.error.abs(), ok=rows.status.astype(object).eq("ok"))
+
+
+def answers(model: vtml.Model, examples: list[Example]) -> list[vtml.Result]:
+    return [predict_times(model.manifest, each) for each in examples]
 
 
 def frame(results: list[vtml.Result]) -> pd.DataFrame:
@@ -166,6 +177,25 @@ def detectors(study: Study, results: list[vtml.Result], out: Path | None) -> pd.
     return rows
 
 
+def following(study: Study) -> None:
+    """On planted thresholds, for the shipped model and for it adapted to each lab's ratings."""
+    sys.path.insert(0, str(study.folder))
+    planted, models = runpy.run_path(str(study.folder / "planted.py")), {"Shipped model": vtml.load_model()}
+    models |= {
+        f"Adapted to {lab}": fit_to_lab(vtml.load_model(), study.examples[lab], SETTINGS).model() for lab in LABS
+    }
+    columns = {"Followed %": "follows_pct", "Error": "mae", "Coverage %": "coverage_pct", "`ok` %": "ok_pct"}
+    with tempfile.TemporaryDirectory() as name:
+        planted["make"](Path(name), [*map(study.datasets.get, LABS), study.folder / "unrated" / "yang"])
+        examples, table = make_examples(load_datasets([name]), Workers()), {}
+        for title, model in models.items():
+            judged = planted["judge"](frame(answers(model, examples)), Path(name))
+            cells = {heading: judged[column][:, "(pooled)"] for heading, column in columns.items()}
+            cells["Low band: `ok` within %"] = judged.ok_within_pct[:, "low"]
+            table[title] = {heading: " / ".join(f"{each:.0f}" for each in both) for heading, both in cells.items()}
+    show(f"Following, on {len(examples)} planted tests", table)
+
+
 def soundness(folder: Path) -> None:
     sys.path.insert(0, str(folder))
     checks = runpy.run_path(str(folder / "soundness.py"))
@@ -235,7 +265,7 @@ def missing_channels(study: Study) -> None:
 def adaptation(study: Study, before: pd.DataFrame, classical: pd.DataFrame, plot: Path | None) -> None:
     def out_of_fold(settings: Settings) -> pd.DataFrame:
         fit = partial(fit_to_lab, vtml.load_model(), settings=settings)
-        results = [r for lab in LABS for r in predict_out_of_fold(fit, study.examples[lab], settings, predict_times)]
+        results = [r for lab in LABS for r in predict_out_of_fold(fit, study.examples[lab], settings, answers)]
         return study.errors(frame(results), LABS)
 
     after, before = out_of_fold(SETTINGS), before[before.source.isin(LABS)]
@@ -266,8 +296,8 @@ def adaptation(study: Study, before: pd.DataFrame, classical: pd.DataFrame, plot
                 results = []
                 for fold in range(SETTINGS.folds):
                     given = [examples[i] for i in random.permutation(np.flatnonzero(folds != fold))[:size]]
-                    model = fit_to_lab(vtml.load_model(), given, SETTINGS)
-                    results += predict_times(model, [examples[i] for i in np.flatnonzero(folds == fold)])
+                    model = fit_to_lab(vtml.load_model(), given, SETTINGS).model()
+                    results += answers(model, [examples[i] for i in np.flatnonzero(folds == fold)])
                 curves.append(study.errors(frame(results), (lab,)).assign(ratings=size))
     curve = pd.concat(curves)
     show(
@@ -304,10 +334,12 @@ def measure(study: Study, plot: Path | None, detectors_csv: Path | None) -> None
     print(f"Model {vtml.load_model().version}. Cells are VT1 / VT2; errors and widths are in mL O2/min.")
     results = study.score(lambda example: example.test.recording)
     rows = shipped(study, results)
+    following(study)
     soundness(study.folder)
     robustness(study, results, rows)
     missing_channels(study)
     adaptation(study, rows, detectors(study, results, detectors_csv), plot)
+    show("Simulated thresholds", unusual_thresholds())
     show("Simulated patients", patients())
     show("Simulated kinetics", kinetics())
     show("Simulated raters", raters())

@@ -8,10 +8,21 @@ import vtml
 from vtml.prepare import prepare
 from vtml.ratings import RatedTest, Rating, find_consensus, place_ratings
 from vtml.recording import THRESHOLDS
-from vtml.simulation import simulate
+from vtml.simulation import PHYSIOLOGIES, simulate
 
 # rater: (bias, scatter), as shares of peak VO2
 RATERS = {"a": (0, 0.03), "b": (0, 0.035), "c": (0, 0.04), "biased": (0.08, 0.035), "careless": (0, 0.12)}
+
+
+def unusual_thresholds(count: int = 20) -> dict[str, dict[str, str]]:
+    """The VT1 found, in percent of peak VO2, by the true one. The tests are almost free of noise."""
+
+    def found(share: float, physiology: str) -> str:
+        tests = (simulate(seed, noise=0.005, vt1_share=share, physiology=physiology) for seed in range(count))
+        return f"{np.nanmedian(np.array([vtml.score(each.recording).vt1.vo2_pct_peak for each in tests], float)):.0f}"
+
+    shares = (0.35, 0.41, 0.5, 0.6, 0.7, 0.8, 0.85)
+    return {name: {f"{100 * share:.0f}": found(share, name) for share in shares} for name in PHYSIOLOGIES}
 
 
 def patients(count: int = 200) -> dict[str, dict[str, str]]:

@@ -16,7 +16,6 @@ from simulated import without
 import vtml
 from vtml.detectors import registry
 from vtml.recording import CHANNELS
-from vtml.selector.extraction import feature_names
 from vtml.simulation import simulate
 
 OPTIONAL = CHANNELS[2:]
@@ -157,9 +156,9 @@ def rewritten(tmp_path, change):
     ("change", "message"),
     [
         (lambda manifest: manifest.update(format_version=9), "format version 9"),
-        (lambda manifest: manifest["features"].append("lactate"), "lactate"),
-        (lambda manifest: manifest["features"].pop(0), "does not match"),
-        (lambda manifest: manifest.pop("base_calibration"), "damaged"),
+        (lambda manifest: manifest["parameters"]["weights"].update({"vt1.lactate": 1}), "lactate"),
+        (lambda manifest: manifest["parameters"]["weights"].popitem(), "does not match"),
+        (lambda manifest: manifest["parameters"].pop("calibration"), "damaged"),
     ],
 )
 def test_a_mismatched_model_is_a_clear_error(tmp_path, change, message):
@@ -186,7 +185,6 @@ def test_a_new_detector_leaves_existing_models_as_they_were(monkeypatch):
 
 def test_the_shipped_model_says_what_it_was_trained_on():
     manifest = vtml.load_model().manifest
-    assert set(manifest.features) <= set(feature_names())
     assert set(manifest.provenance["tests_by_source"]) == {"oxynet-mixed", "oxynet-ramp"}
 
 
@@ -194,6 +192,7 @@ def test_scoring_imports_nothing_heavy_and_sends_no_telemetry():
     script = (
         "import os, sys; from vtml.cli import main; main(['score', '--example']);"
         "heavy = {'sklearn', 'mlflow', 'pandas', 'scipy', 'matplotlib', 'joblib', 'fastapi', 'vtml.learning'};"
+        "heavy |= {'onnx', 'vtml.legacy'};"
         "print(heavy & set(sys.modules), os.environ['ORT_DISABLE_TELEMETRY'], os.environ['MLFLOW_DISABLE_TELEMETRY'])"
     )
     environment = {name: value for name, value in os.environ.items() if "TELEMETRY" not in name}

@@ -85,7 +85,8 @@ def test_features_from_a_cluster_are_the_local_ones(cluster):
     here, there = (
         make_examples(tests, workers) for workers in (Workers(), Workers(scheduler=cluster.scheduler_address))
     )
-    assert [each.features.values.tolist() for each in here] == [each.features.values.tolist() for each in there]
+    for one, other in zip(here, there, strict=True):
+        assert all((terms == other.features.terms[scope]).all() for scope, terms in one.features.terms.items())
 
 
 def test_a_batch_of_the_first_release_resumes_with_its_own_columns(cli, tmp_path):

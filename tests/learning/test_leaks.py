@@ -3,14 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 from simulated import rated
 
 import vtml
-from vtml.learning import Settings, Workers, adapt, adaptation, evaluate, fitting, train
+from vtml.learning import Settings, Workers, adapt, evaluate, fitting, train, training
 from vtml.learning.examples import data_fingerprint, make_examples
-from vtml.learning.exposure import learners_exposure, unseen
+from vtml.learning.membership import unseen
 from vtml.ratings import load_datasets
 
 QUICK = Settings(folds=4, effort=0.02)
@@ -43,35 +42,34 @@ def moved(test, by_s):
     return replace(test, ratings=tuple(replace(each, time_s=each.time_s + by_s) for each in test.ratings))
 
 
-def test_a_folds_model_rests_on_neither_its_people_their_copies_nor_their_errors(monkeypatch, examples):
-    fits, calibrations = spy(monkeypatch, fitting, "fit_learners"), spy(monkeypatch, fitting, "calibrate")
-    _, fold_models = fitting.fit_from_scratch(examples, QUICK, Workers())
-    assert len(fits) == 1 + len(fold_models) == 5
-    for (model, left_out), ((fitted,), _) in zip(fold_models, fits[1:], strict=True):
-        others = [each for each in examples if each not in left_out]
-        assert any(each.altered for each in fitted)
-        assert {each.test.subject_id for each in fitted} == {each.test.subject_id for each in others}
-        calibration = model.manifest.base_calibration["vt1"]
-        (errors,) = next(arguments for arguments, found in calibrations if found == calibration)
-        assert {id(each.features) for each in errors if not each.altered} == {id(each.features) for each in others}
+def test_a_folds_fit_rests_on_neither_its_people_nor_their_copies(monkeypatch, examples):
+    trainer = training.Trainer(examples, QUICK, Workers())
+    fits, endings = spy(monkeypatch, training, "fit"), spy(monkeypatch, training, "fit_reached")
+    folds = fitting.CrossFit(trainer, examples, QUICK).folds
+    copies = [{id(each) for each in arguments[0]} for arguments, _ in endings[::2]]
+    for fold, ((cases, _), _) in zip(range(4), fits[1:], strict=True):
+        others = {id(each.features) for each, own in zip(examples, folds, strict=True) if own != fold}
+        assert {id(each.features) for each in cases if not each.is_simulated} == others
+    assert sorted(each for kept in copies[1:] for each in copies[0] - kept) == sorted(copies[0])
 
 
-def test_in_cross_validation_a_folds_ratings_do_not_touch_its_model(examples):
-    (model, left_out), (other, _), *_ = fitting.fit_each_fold(examples, QUICK, Workers())
-    own = {each.test.test_id for each in left_out}
-    changed = make_examples([moved(test, -40) if test.test_id in own else test for test in TESTS], Workers())
-    (again, _), (other_again, _), *_ = fitting.fit_each_fold(changed, QUICK, Workers())
-    assert again.content == model.content
-    assert other_again.content != other.content
+@pytest.mark.parametrize("method", ["train", "adapt"])
+def test_in_cross_validation_a_folds_ratings_do_not_touch_its_model(method):
+    def versions(tests):
+        return [each.model_version for each in evaluate(tests, QUICK, cross_validate=method).results]
+
+    before = versions(TESTS)
+    is_own = [each == before[0] for each in before]
+    after = versions([moved(test, -40) if own else test for test, own in zip(TESTS, is_own, strict=True)])
+    assert [old == new for old, new in zip(before, after, strict=True)] == is_own
 
 
-def test_adapt_is_calibrated_on_answers_that_did_not_know_their_rating(monkeypatch):
-    calls = spy(monkeypatch, adaptation, "recalibrate")
+def test_a_model_is_calibrated_on_answers_that_did_not_know_their_rating(monkeypatch):
+    calls = spy(monkeypatch, fitting, "calibrate")
     for first in (TESTS[0], moved(TESTS[0], -100)):
-        adaptation.fit_to_lab(vtml.load_model(), make_examples([first, *TESTS[1:10]], Workers()), QUICK)
-    before, after = (np.array([each.belief.level for each in arguments[1]]) for arguments, _ in calls[::2])
-    shifts = np.abs(after - before)
-    assert shifts[0] < 0.3 * shifts[1:].mean()
+        fitting.fit_to_lab(vtml.load_model(), make_examples([first, *TESTS[1:10]], Workers()), QUICK).manifest()
+    before, after = ([each.posterior.level for each in arguments[1]] for arguments, _ in calls[::2])
+    assert before[0] == pytest.approx(after[0], abs=1e-6) and before[1:] != pytest.approx(after[1:], abs=1e-3)
 
 
 def test_tests_that_the_base_was_trained_on_are_left_out_of_adapting(base):
@@ -84,7 +82,7 @@ def test_tests_that_the_base_was_trained_on_are_left_out_of_adapting(base):
     assert run.notes[0].startswith("24 of 32 tests were left out")
     assert (run.comparison.tests, run.table.test_id.nunique()) == (8, 8)
     assert run.model.content == adapt(new, QUICK, base=base).model.content
-    # A lab's layer is replaced, so its tests are new to what stays.
+    # Adapting starts from the model as it was trained, to which the lab's tests are new.
     assert adapt(new, QUICK, base=run.model).model.content == run.model.content
 
 
@@ -104,8 +102,8 @@ def test_a_file_name_that_two_folders_share_is_not_a_person():
 
     model, others = adapt(named(TESTS[:3])).model, named(TESTS[3:6])
     retest = replace(TESTS[6], subject_id="t0")
-    assert len(unseen(model.manifest.exposure, make_examples(others, Workers()))) == 3
-    assert not unseen(model.manifest.exposure, make_examples([retest], Workers()))
+    assert len(unseen(model.manifest.membership, make_examples(others, Workers()))) == 3
+    assert not unseen(model.manifest.membership, make_examples([retest], Workers()))
 
 
 def test_the_data_fingerprint_knows_whose_tests_they_are(examples):
@@ -115,7 +113,7 @@ def test_the_data_fingerprint_knows_whose_tests_they_are(examples):
 
 def test_an_adapted_model_of_format_1_can_be_adapted_to_its_own_lab_again():
     manifest = vtml.load_model(Path(__file__).parents[1] / "stored" / "model-1-adapted.onnx").manifest
-    assert len(learners_exposure(manifest).tests) < len(manifest.exposure.tests) - 11
+    assert len(manifest.base_membership.tests) < len(manifest.membership.tests) - 11
 
 
 def test_the_shipped_model_is_not_adapted_to_its_training_data(real_data):

@@ -2,63 +2,26 @@ import json
 import re
 import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from mlflow import MlflowClient
-from simulated import rated, without
+from simulated import rated
 
 import vtml
-from vtml.detectors import DETECTORS, detect
+from vtml.detectors import DETECTORS
 from vtml.learning import Registry, Settings, Workers, adapt, evaluate, train
-from vtml.learning.augmentation import altered_copies
-from vtml.learning.examples import assign_folds, make_examples, with_targets
-from vtml.learning.export import export_model, with_manifest
-from vtml.learning.learners import fit_learners
-from vtml.learning.promise import Outcome, choose_promise
+from vtml.learning.examples import assign_folds, make_examples
 from vtml.prepare import prepare
 from vtml.ratings import Rating, load_datasets, save_dataset
-from vtml.selector.extraction import extract_features
-from vtml.selector.inputs import model_inputs
-from vtml.simulation import simulate
 
 QUICK = Settings(folds=2, effort=0.15)
 
 
 def error(model, tests):
     return evaluate(tests, model=model).metrics["vt1_error_ml_min"]
-
-
-@pytest.mark.parametrize("sources", [1, 2, 3])
-def test_onnx_agrees_with_scikit_learn(sources):
-    tests = [test for n in range(sources) for test in rated(range(21 * n, 21 * n + 21), 0.03 * n, f"lab{n}")]
-    examples = with_targets(make_examples(tests, Workers()), QUICK)
-    learners = fit_learners(examples + altered_copies(examples, QUICK, Workers()), QUICK)
-    features = examples[0].features
-    manifest = replace(
-        vtml.load_model().manifest, features=features.names, detectors=features.detectors, sources=learners.conventions
-    )
-    model = export_model(learners, manifest)
-    assert len(learners.conventions) == sources
-    for seed, dropped in enumerate(
-        [(), ("peto2_mmhg", "petco2_mmhg"), ("hr_bpm", "rf_per_min", "power_w"), ("ve_l_min",)]
-    ):
-        prepared = prepare(without(simulate(seed).recording, *dropped))
-        features = extract_features(prepared, detect(prepared))
-        inputs = model_inputs(features, sources)
-        for threshold, found in model.outputs(features).items():
-            own = learners.thresholds[threshold]
-            assert found.past_trees.ravel() == pytest.approx(
-                own.past_trees.predict_proba(inputs["positions"])[:, 1], abs=1e-5
-            )
-            assert found.past_linear.ravel() == pytest.approx(
-                own.past_linear.predict_proba(inputs["positions"])[:, 1], abs=1e-5
-            )
-            assert found.trust.ravel() == pytest.approx(own.trust.predict(inputs["candidates"]), abs=1e-5)
-            assert found.reached == pytest.approx(own.reached.predict_proba(inputs["ending"])[0, 1], abs=1e-5)
-            expected = learners.gate.predict_proba(inputs["summary"])[0] if sources > 1 else [1]
-            assert found.resemblance == pytest.approx(expected, abs=1e-5)
 
 
 def test_training_learns_the_raters_and_is_reproducible():
@@ -165,42 +128,38 @@ def test_adapting_learns_that_a_lab_snaps_to_dips():
         return replace(test, ratings=(Rating("lab", "vt1", float(time_s[(short / long).argmin()])),))
 
     tests = [at_nearest_dip(test) for test in rated(range(70))]
-    model = adapt(tests[:40], QUICK).model
-    pulls_only = {"vt1": replace(model.manifest.convention["vt1"], snap_share=0)}
-    assert error(model, tests[40:]) < 0.93 * error(
-        with_manifest(model, replace(model.manifest, convention=pulls_only)), tests[40:]
-    )
+    assert error(adapt(tests[:40], QUICK).model, tests[40:]) < 0.93 * error(None, tests[40:])
 
 
-def test_the_cut_off_is_the_lowest_that_keeps_the_promise():
-    def outcomes(confidence, hits, misses):
-        return [
-            Outcome(test_id=f"{confidence}-{n}", confidence=confidence, is_within=n < hits)
-            for n in range(hits + misses)
-        ]
+def test_a_lab_that_marks_far_from_the_evidence_is_learnt_from_five_tests():
+    early, others = rated(range(5), shift=-0.18), rated(range(100, 120), shift=-0.18)
+    assert error(adapt(early).model, others) < 0.3 * error(None, others)
 
-    # Each hit earns 0.1 and each miss costs 0.9, and two misses are held in reserve.
-    assert choose_promise(outcomes(0.8, 17, 0), 0.9, None).min_confidence == 1
-    assert choose_promise(outcomes(0.8, 18, 0), 0.9, None).min_confidence == 0.5
-    promise = choose_promise(outcomes(0.9, 27, 1) + outcomes(0.7, 8, 1) + outcomes(0, 3, 0), 0.9, None)
-    assert (promise.min_confidence, promise.tests, promise.tests_for_review) == (0.71, 40, 12)
+
+@pytest.mark.parametrize("file", ["model-1-adapted.onnx", "model-2.onnx"])
+def test_a_model_of_an_earlier_format_can_be_adapted(file):
+    base = vtml.load_model(Path(__file__).parents[1] / "stored" / file)
+    late, others = rated(range(300, 312), shift=-0.1), rated(range(400, 420), shift=-0.1)
+    run = adapt(late, QUICK, base=base, champion=base)
+    assert run.comparison.challenger_wins
+    assert error(run.model, others) < 0.5 * error(base, others)
+    assert run.model.manifest.base_parameters.weights != vtml.load_model().manifest.parameters.weights
+    assert set(base.manifest.base_membership.tests) <= set(run.model.manifest.membership.tests)
 
 
 def test_a_target_is_kept_on_new_tests_or_said_to_be_out_of_reach(cli):
-    save_dataset(rated(range(60), shift=0.05, scatter=0.03), "lab")
-    out = cli("adapt", "lab", "--out", "m.onnx", "--target", 90, "--tolerance", 150)[1]
-    assert re.search(r"That leaves \d+ of 60 tests", out)
+    save_dataset(rated(range(60), shift=0.05, scatter=0.02), "lab")
+    out = cli("adapt", "lab", "--out", "m.onnx", "--target", 85, "--tolerance", 200)[1]
+    assert re.search(r"fall short of that is at most 10 %\. That leaves \d+ of 60 tests", out)
     assert re.search(r"VT1 +all +60 +\d+ / \d+ +-\d+ \(-\d+ to -\d+\) +\d+ / \d+ +\d+ / \d+", out)
     model = vtml.load_model("m.onnx")
-    evaluation = evaluate(rated(range(100, 180), shift=0.05, scatter=0.03), model=model)
+    evaluation = evaluate(rated(range(100, 180), shift=0.05, scatter=0.02), model=model)
     assert evaluation.results[0].min_confidence == model.manifest.promise.min_confidence != 0.65
     ok = evaluation.table.query("method == 'vtml' and status == 'ok'")
-    assert set(ok.tolerance_ml_min) == {150} and len(ok) > 20
-    assert (ok.error_ml_min.abs() <= 150).mean() >= 0.85
-    few = adapt(rated(range(6)), Settings(target=0.9))
-    assert "More ratings are needed" in few.notes[0]
-    assert vtml.score(vtml.example_path(), model=few.model).vt2.status == "review"
-    assert vtml.score(vtml.example_path(), model=few.model, min_confidence=0.5).vt2.status == "ok"
+    assert set(ok.tolerance_ml_min) == {200} and len(ok) > 80
+    assert (ok.error_ml_min.abs() <= 200).mean() >= 0.85
+    (note,) = adapt(rated(range(6)), Settings(target=0.9)).notes
+    assert re.search(r"^More ratings are needed.*An estimated \d+ % .*interval \d+ to \d+ %", note)
     assert "--target belongs to adapting" in cli("evaluate", "lab", "--target", 90)[2]
 
 

@@ -9,6 +9,7 @@ from simulated import gas_only, without
 
 import vtml
 from vtml.prepare.progress import Progress
+from vtml.selector.decision import AcceptanceCriteria, decide
 from vtml.selector.distribution import Distribution, two_peaks_s
 from vtml.simulation import simulate
 
@@ -141,3 +142,58 @@ def test_real_results_are_steady_and_rest_on_evidence(real_data):
     assert all(result.peak.vo2_l_min and result.indices.ve_vco2_slope for result in results.values())
     assert all("too weak" in results[f"uva-hf-{number:02}"].vt1.reasons[0] for number in (1, 5, 6, 13))
     assert np.mean([result.vt1.status == "ok" for result in results.values()]) >= 0.6
+
+
+def test_a_threshold_without_its_sign_is_not_confident():
+    found = [
+        vtml.score(simulate(seed, compensation=False, vt1_share=0.45, noise=0.02).recording).vt2 for seed in range(12)
+    ]
+    assert max(each.confidence for each in found if lacks_signs(each)) <= 0.5
+
+
+def test_signs_that_cannot_be_judged_are_not_called_lacking():
+    for found in vtml.score(without(TESTS[1].recording, "vco2_l_min", "peto2_mmhg", "petco2_mmhg")).thresholds:
+        assert found.status == "review" and "VCO2 is missing" in found.reasons[0] and not lacks_signs(found)
+
+
+def test_vt1_below_a_hard_first_stage_is_never_ok():
+    for seed in range(8):
+        test = simulate(seed, protocol="steps", first_step=0.6, vt1_share=0.45, peak_vo2_l_min=3.8)
+        found = vtml.score(test.recording, min_confidence=0).vt1
+        assert found.status == "review" and any("may lie below the first stage" in each for each in found.reasons)
+
+
+def test_thresholds_seconds_apart_are_not_ok_however_far_vo2_leaps():
+    analysis = vtml.load_model().analyse(TESTS[1].recording, None)
+    progress, (vt1, vt2) = analysis.grounds.progress, analysis.estimates.values()
+
+    def reasons(gap_s):
+        time_s = progress.time_s[0] + np.interp(
+            progress.level, [0, vt1.level, vt2.level, 1], [0, 400, 400 + gap_s, 700]
+        )
+        grounds = replace(analysis.grounds, progress=replace(progress, time_s=time_s))
+        return decide(grounds, analysis.estimates, AcceptanceCriteria(), (0, 9))["vt2"].reasons
+
+    assert ["VT1 and VT2 can hardly be told apart" in reasons(gap_s) for gap_s in (4, 25, 60)] == [True, True, False]
+
+
+def test_a_vt2_that_the_curves_leave_open_is_flagged():
+    def is_open(noise):
+        tests = (
+            simulate(seed, peak_vo2_l_min=4.5, vt1_share=0.6, physiology="straight", noise=noise) for seed in range(10)
+        )
+        return sum("no clear bend" in str(vtml.score(each.recording).vt2.reasons) for each in tests)
+
+    assert is_open(0.02) == 0 < is_open(0.2)
+
+
+def test_each_kind_of_misjudged_test_is_judged_rightly(real_data):
+    def scored(name):
+        return vtml.score(real_data / "carts" / "harder" / f"{name}.csv")
+
+    assert scored("bruce-load-moves-start").phase.start_s == pytest.approx(145, abs=20)
+    assert "leak" in scored("mask-leak").vt2.reasons[0]
+    assert "first stage" in scored("vt1-in-first-stage").vt1.reasons[0]
+    assert [each.hr_bpm for each in scored("hr-fails-late").thresholds] == [pytest.approx(145, abs=5), None]
+    assert not any(map(lacks_signs, scored("no-vco2-signs").thresholds))
+    assert vtml.score(real_data / "unrated" / "uva" / "series" / "uva-hf-12.csv").vt2.confidence <= 0.5

@@ -13,7 +13,7 @@ from vtml.learning import priors
 from vtml.learning.examples import Example, as_case
 from vtml.learning.likelihood import Case, fit
 from vtml.prepare import NotScorable, prepare
-from vtml.recording import THRESHOLDS, Threshold
+from vtml.recording import Threshold
 from vtml.selector.features import Features
 from vtml.selector.manifest import Manifest
 from vtml.selector.model import Model, load_model

@@ -80,7 +80,9 @@ def fit(cases: Sequence[Case], prior: Prior) -> Coefficients:
     start = np.append(centre[: len(TERM_NAMES)], likelihood.median_offsets(centre)) if prior.centre.weights else centre
     best = maximise(log_posterior, start, np.append(_LOWEST, [-np.inf, -np.inf]))
     *weights, vt1_offset, vt2_offset = (best.round(5) + 0).tolist()
-    return Coefficients(weights=dict(zip(TERM_NAMES, weights, strict=True)), offsets={"vt1": vt1_offset, "vt2": vt2_offset})
+    return Coefficients(
+        weights=dict(zip(TERM_NAMES, weights, strict=True)), offsets={"vt1": vt1_offset, "vt2": vt2_offset}
+    )
 
 
 class _Likelihood:
@@ -91,7 +93,9 @@ class _Likelihood:
         self._ends = np.cumsum([len(names) for names in TERMS.values()])
         self._weights = np.array([each.weight for each in cases], dtype=np.float32)
         self._is_rated = np.array([[not each.is_simulated] for each in cases])
-        self._noise = {name: np.where(self._is_rated, raters_noise[name], _SIMULATOR_NOISE[name]) for name in THRESHOLDS}
+        self._noise = {
+            name: np.where(self._is_rated, raters_noise[name], _SIMULATOR_NOISE[name]) for name in THRESHOLDS
+        }
         levels = np.array([each.features.levels for each in cases])
         self._marks_less_positions = {
             name: np.array([[each.levels.get(name, np.nan)] for each in cases]) - levels for name in THRESHOLDS
@@ -128,7 +132,8 @@ class _Likelihood:
         vt1, vt2, pair = map(np.matmul, self._terms.values(), np.split(flat.astype(np.float32), self._ends))
         scores = vt1[:, FIRST] + vt2[:, SECOND] + pair
         chances: Matrix = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -30))
-        return chances / chances.sum(axis=1, keepdims=True)
+        chances /= chances.sum(axis=1, keepdims=True)
+        return chances
 
     def _marks(self, threshold: Threshold, offset: float) -> tuple[Matrix, Floats]:
         """By position: the density of the mark, and the slope of its logarithm in the offset."""

@@ -19,7 +19,7 @@ from vtml.simulation.cohort import as_another_export
 
 _CUTS = {"whole": 0.45, "before vt2": 0.35, "before vt1": 0.2}
 _SIMULATED_SHARE = 0.3
-_INVERSE_REGULARISATION = 0.15
+_INVERSE_REGULARISATION = 0.04
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from vtml.learning.reached import Ending, draw_endings, fit_reached
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
 from vtml.prepare import NotScorable, prepare
-from vtml.recording import THRESHOLDS, Threshold
+from vtml.recording import THRESHOLDS
 from vtml.selector.features import Features
 from vtml.selector.parameters import Calibration, Parameters
 from vtml.simulation.cohort import varied_test

@@ -55,6 +55,10 @@ class PooledEstimate:
         cdf = (0.5 + 0.5 * np.tanh(0.851 * (progress.level_at(edges_s)[:, None] - levels) / blur)) @ masses
         return Distribution.of(edges_s, cdf)
 
+    def before_raters_noise(self) -> Distribution:
+        """These learners do not tell the two apart."""
+        return self.distribution()
+
     def chance_within(self, tolerance_l_min: float, *, has_grounds: bool) -> float:
         """The share of left-out tests that were so near, for their expected error. Grounds had no part in it."""
         score = tolerance_l_min / self.progress.peak_vo2_l_min / self.calibration.expected_error(self.belief.doubts)

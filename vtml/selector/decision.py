@@ -127,7 +127,7 @@ def _decide_one(
         return Decision(status="indeterminate", reasons=(reason,))
     (low_s, high_s), distribution = estimate.interval_s(), estimate.distribution()
     usual_tolerance_l_min = AcceptanceCriteria().tolerance_on(progress)
-    peaks_s = two_peaks_s(distribution, progress, usual_tolerance_l_min)
+    peaks_s = two_peaks_s(estimate.before_raters_noise(), progress, usual_tolerance_l_min)
     signs, tolerance_l_min = grounds.sign_curves.at(threshold, time_s), criteria.tolerance_on(progress)
     objections = [each.reason for each in grounds.caveats if each.covers(threshold, time_s)]
     if missing := missing_signs(threshold, signs):
@@ -148,6 +148,11 @@ def _decide_one(
         reasons.append(f"the curves show no clear bend: {name} may lie anywhere from {clock(low_s)} to {clock(high_s)}")
     if confidence < criteria.cut_off:
         reasons.append(f"{LOW_CONFIDENCE} {100 * criteria.cut_off:g} %: an expert may well mark {name} elsewhere")
+    if reasons:
+        # Whoever reviews it should also know of a suspect span that only the interval reaches into.
+        reasons += [
+            each.reason for each in grounds.caveats if each.covers(threshold, low_s) and each.reason not in reasons
+        ]
     return Decision(
         status="review" if reasons else "ok",
         reasons=tuple(reasons),

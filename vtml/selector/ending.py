@@ -7,6 +7,7 @@ import numpy as np
 from vtml.detectors.evidence import Ramp
 from vtml.prepare import PreparedTest
 from vtml.recording import Floats
+from vtml.selector.signs import SignCurves
 
 # Each curve's typical value, and its typical change in logarithm over a test.
 _CURVES = {
@@ -19,16 +20,22 @@ _CURVES = {
     "hr_bpm": (150.0, 0.5),
 }
 _WIDTH_S = 60.0
-_CHANGES_OVER_S = (60, 150)
+_CHANGES_OVER_S = (100, 200)
 _LAST_S = 120.0
 _SHAPES = ("is_missing", "level", "whole_rise", *(f"change_in_{each}_s" for each in _CHANGES_OVER_S))
-ENDING = ("intercept", "log_peak_vo2", *(f"{curve}.{shape}" for curve in _CURVES for shape in _SHAPES))
+ENDING = (
+    "intercept",
+    "log_peak_vo2",
+    "is_plainly_past_vt2",
+    *(f"{curve}.{shape}" for curve in _CURVES for shape in _SHAPES),
+)
 
 
 def describe_ending(test: PreparedTest) -> Floats:
     """A value for each of `ENDING`."""
     time_s = Ramp.of(test).bins.time_s
-    smooth, values = test.averager.around(time_s, _WIDTH_S), [1.0, np.log(test.progress.peak_vo2_l_min / 3)]
+    smooth = test.averager.around(time_s, _WIDTH_S)
+    values = [1.0, np.log(test.progress.peak_vo2_l_min / 3), SignCurves.of(test).is_plainly_past_vt2]
     for name, (typical, change) in _CURVES.items():
         shapes = dict.fromkeys(_SHAPES, 0.0) | {"is_missing": float(name not in smooth)}
         if name in smooth:
@@ -37,9 +44,11 @@ def describe_ending(test: PreparedTest) -> Floats:
             # The level of an end-tidal pressure says more about altitude than about the person.
             shapes["level"] = 0.0 if "mmhg" in name else highest
             shapes["whole_rise"] = np.tanh(1.5 * (highest - curve[len(curve) // 3 :].min()))
+            # Up to the highest of the last moments, since ventilation may sag as a maximal effort ends.
             for over_s in _CHANGES_OVER_S:
+                earlier = np.interp(time_s[-1] - over_s, time_s, curve)
                 shapes[f"change_in_{over_s}_s"] = np.tanh(
-                    2 * (curve[-1] - np.interp(time_s[-1] - over_s, time_s, curve))
+                    2 * (curve[time_s >= time_s[-1] - over_s / 2].max() - earlier)
                 )
         values += shapes.values()
     return np.array(values)

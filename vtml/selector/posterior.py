@@ -24,8 +24,6 @@ POSITION_IN_PAIR = {"vt1": FIRST, "vt2": SECOND}
 # The answer is a trimmed mean: steadier than the median, and not drawn to the middle by far tails as the mean is.
 _CENTRAL_SHARES = np.linspace(0.1, 0.9, 17)
 _EVEN_ODDS = 0.5
-# The logistic model judges by the test's last moments, in which VE/VCO2 may sag.
-_PLAINLY_REACHED = 0.95
 # The evidence may leave this mean deviation, in tolerances. A VT2 is usually much sharper than a VT1.
 _WIDEST = {"vt1": 1.0, "vt2": 0.6}
 # Raters in the training data marked every test. Where a threshold's signs are absent or suspect, others would not.
@@ -74,6 +72,10 @@ class Posterior:
     def distribution(self) -> Distribution:
         return Distribution.of(self._clock_s[::2], self._cdf[::2])
 
+    def before_raters_noise(self) -> Distribution:
+        edges_s, cdf = self._clock_s[::2], self.chances.cumsum() - self.chances / 2
+        return Distribution.of(edges_s, np.interp(self._progress.level_at(edges_s), self.level + self.deviations, cdf))
+
     def chance_before(self, time_s: Floats | float) -> Floats:
         return np.asarray(np.interp(time_s, self._clock_s, self._cdf))
 
@@ -120,7 +122,6 @@ def posteriors(
 ) -> dict[Threshold, Posterior]:
     """`log_chances` has an entry per pair, and `reached` one per threshold."""
     vt1_reached, vt2_reached = reached.tolist()
-    vt2_reached = max(vt2_reached, _PLAINLY_REACHED * features.grounds.sign_curves.is_plainly_past_vt2)
     chances = softmax(log_chances)
     vt2 = _marginal("vt2", features, parameters, chances, vt2_reached)
     if (sure := vt2.sure_of_reaching) < 1:
