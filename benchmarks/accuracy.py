@@ -2,9 +2,9 @@
 
     python benchmarks/accuracy.py EVALUATION_FOLDER [--plot docs/images/adaptation.png] [--detectors CSV]
 
-The folder holds yardstick.py, soundness.py, planted.py, corpus/{oxynet,lavoro,pe1262}, unrated/ and peers/. Every error,
-coverage and share of "ok" comes from that yardstick. oxynet is scored by models trained and calibrated without its
-fold; the two other labs by the shipped model.
+The folder holds yardstick.py, soundness.py, planted.py, corpus/{oxynet,lavoro,pe1262}, unrated/ and peers/. Every
+error, coverage and share of "ok" comes from that yardstick. oxynet is scored by models trained and calibrated without
+its fold; the two other labs by the shipped model.
 """
 
 from __future__ import annotations

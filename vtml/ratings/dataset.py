@@ -49,7 +49,7 @@ class Rating:
 
     `not_reached` gives the reason for an "indeterminate". `blind` says whether the rater had seen no other answer,
     where that is known. `rater_bias` and `rater_sd` are what was measured of the rater on reference tests and repeats,
-    as levels (about shares of peak VO2).
+    as levels (about shares of peak VO2). An `accepted` mark is a model's, which the rater left where it was.
     """
 
     rater: str
@@ -64,6 +64,7 @@ class Rating:
     comment: str = field(default="", repr=False)
     rater_bias: float | None = field(default=None, repr=False)
     rater_sd: float | None = field(default=None, repr=False)
+    accepted: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,7 @@ def row_of_rating(test_id: str, rating: Rating) -> dict[str, object]:
     return {
         **{name: getattr(rating, name) for name in ("rater", "threshold", *_VALUES, "comment")},
         **{name: value for name in _OF_RATER if (value := getattr(rating, name)) is not None},
+        **({"accepted": "true"} if rating.accepted else {}),
         "test_id": test_id,
         "indeterminate": "true" if rating.indeterminate else "",
         "status": "not reached" if rating.not_reached else "",
@@ -250,6 +252,9 @@ def _rating(place: str, row: Mapping[str, str]) -> Rating:
     if abs(bias or 0) > 1 or (sd is not None and not 0 < sd <= 1):
         raise DatasetError(f"{place}: rater_bias and rater_sd are shares of peak VO2, such as 0.04. Correct them.")
     rating = Rating(row["rater"], threshold, blind=blind, comment=row.get("comment", ""), rater_bias=bias, rater_sd=sd)
+    if (accepted := row.get("accepted", "").lower()) not in _YES + _NO + _EMPTY:
+        raise DatasetError(f"{place}: accepted is {accepted!r}. Write true, or leave it empty.")
+    rating = replace(rating, accepted=accepted in _YES)
     words = {mark, *(row.get(name, "").lower() for name in (*_VALUES, "status"))}.intersection(_NO_THRESHOLD)
     if mark in _YES or words:
         return replace(rating, indeterminate=True, not_reached=bool(words - {"indeterminate"}))
