@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -13,6 +13,7 @@ from vtml.verdict import Verdict
 
 # PostgreSQL cannot store NUL, and no control character belongs in a label.
 ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
+REVISION_HEADER = "Revision"
 Averaging = Literal["none", "5_breaths", "9_breaths", "15_breaths", "10_s", "20_s", "30_s"]
 
 
@@ -29,6 +30,13 @@ class Problem(BaseModel):
 
 class Error(BaseModel):
     error: Problem
+
+
+class StaleSave(Error):
+    """The answer, with status 409 and the code `stale`, to a change of a rating that has changed meanwhile."""
+
+    saved: dict[str, Any] | None = Field(description="vt1, vt2, comment, start_s and end_s as saved, if any are.")
+    revision: str = Field(description="Send this to replace what is saved.")
 
 
 class Mark(Input):
@@ -61,6 +69,12 @@ class NewRating(Input, PhaseEnds):
     comment: str = Field(default="", max_length=2000, pattern=r"^[^\x00]*$")
     averaging: Averaging | None = Field(default=None, description="How the curves were averaged for the rater.")
     spent_s: float | None = Field(default=None, ge=0, le=1e7, description="How long the rater had the test in view.")
+    revision: str | None = Field(
+        default=None,
+        max_length=100,
+        description="The saved rating that this one replaces, or empty for none. If that has changed meanwhile, "
+        "the answer is 409. Left out, nothing is checked.",
+    )
 
     def verdict(self, by: str) -> Verdict:
         vt1, vt2 = self.vt1.stated, self.vt2.stated

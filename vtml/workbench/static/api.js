@@ -3,7 +3,10 @@
 const problem = document.querySelector("#problem");
 problem.addEventListener("click", () => (problem.hidden = true));
 
-export async function call(method, path, body) {
+export const call = async (...request) => (await exchange(...request)).answer;
+
+// A refusal is thrown, with the server's whole `answer`.
+export async function exchange(method, path, body) {
   const headers = { "X-CSRF-Token": document.querySelector("meta[name=csrf-token]").content };
   if (body !== undefined && !(body instanceof FormData || body instanceof Blob)) {
     headers["Content-Type"] = "application/json";
@@ -13,8 +16,8 @@ export async function call(method, path, body) {
     throw new Error("vtml does not answer. Check that it is still running, then try again.");
   });
   const answer = await response.json().catch(() => null);
-  if (!response.ok) throw new Error(answer?.error?.message ?? `The service answered ${response.status}. Try again.`);
-  return answer;
+  if (response.ok) return { answer, headers: response.headers };
+  throw Object.assign(new Error(answer?.error?.message ?? `The service answered ${response.status}. Try again.`), { answer });
 }
 
 export async function showingProblems(action) {

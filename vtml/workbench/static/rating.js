@@ -1,20 +1,18 @@
-// Mark both thresholds with the pointer or the keyboard, save, and go on.
+// Mark both thresholds with the pointer or the keyboard.
 
-import { call, showingProblems } from "./api.js";
+import { showingProblems } from "./api.js";
+import { draft, form, keepDraft, recordStep, stepBack, THRESHOLDS } from "./draft.js";
 import { html } from "./elements.js";
+import { save, showLastSaved, skip, withdraw } from "./leaving.js";
 import { LinkedPlots } from "./plots.js";
 import { clamp, clock, seconds, whole } from "./scales.js";
-import { secondsInView } from "./stopwatch.js";
 
-const THRESHOLDS = ["vt1", "vt2"];
-const form = document.querySelector("#rating");
 const plots = new LinkedPlots({ point, movePhase: (ends) => showingProblems(() => movePhase(ends)), focusS: () => timeOf(chosen) });
-const testId = Number(form.dataset.testId);
-// The draft outlives a reload, or a login that ran out. The name keeps it from the next rater at this browser.
-const draftKey = `draft ${form.dataset.rater} ${form.dataset.route} ${plots.root.dataset.api}`;
-const opening = { vt1: null, vt2: null, comment: "", start_s: null, end_s: null, ...JSON.parse(form.dataset.start) };
-const draft = { ...opening, ...JSON.parse(sessionStorage.getItem(draftKey)) };
+const undoButton = form.querySelector("#undo");
 let chosen = "vt1";
+// A threshold that was picked by name takes the next click, however near the other is.
+let isPicked = false;
+let isDragging = false;
 let advancesOnRelease = false;
 
 const timeOf = (threshold) => draft[threshold]?.time_s ?? null;
@@ -31,10 +29,8 @@ function describe(threshold) {
 }
 
 function refresh() {
-  draft.comment = form.comment.value;
-  // An untouched draft is not kept, so that it cannot hide what someone else has saved meanwhile.
-  if (JSON.stringify(draft) === JSON.stringify(opening)) sessionStorage.removeItem(draftKey);
-  else sessionStorage.setItem(draftKey, JSON.stringify(draft));
+  keepDraft();
+  if (!isDragging) undoButton.disabled = !recordStep();
   plots.show(marked().map((threshold) => ({ threshold, timeS: timeOf(threshold) })));
   [form.start_s.value, form.end_s.value] = plots.phaseS.map(clock);
   for (const box of form.querySelectorAll(".threshold")) {
@@ -48,8 +44,8 @@ function refresh() {
   }
 }
 
-function choose(threshold) {
-  chosen = threshold;
+function choose(threshold, byName = false) {
+  [chosen, isPicked] = [threshold, byName];
   refresh();
 }
 
@@ -82,10 +78,24 @@ function point(timeS, isPress, isNear) {
     const nearestFirst = marked().sort((a, b) => Math.abs(timeOf(a) - timeS) - Math.abs(timeOf(b) - timeS));
     const grabbed = nearestFirst.find((threshold) => isNear(timeOf(threshold)));
     advancesOnRelease = !draft.vt1 && !draft.vt2;
+    isDragging = true;
+    choose(grabbed ?? ((!isPicked && draft.vt1 && draft.vt2 && nearestFirst[0]) || chosen));
     // Picking a mark up must not move it.
-    if (grabbed) return choose(grabbed);
+    if (grabbed) return;
   }
   markNear(timeS);
+}
+
+function release() {
+  if (!isDragging) return;
+  isDragging = false;
+  choose(advancesOnRelease && draft.vt1 ? "vt2" : chosen);
+}
+
+async function undo() {
+  const movesPhase = stepBack();
+  if (movesPhase) await plots.load({ start_s: draft.start_s, end_s: draft.end_s });
+  refresh();
 }
 
 function nudge(stepS) {
@@ -110,52 +120,33 @@ function nextAveraging() {
   showingProblems(() => plots.load());
 }
 
-async function goToNext(whenNoneIsLeft) {
-  const skipped = JSON.parse(sessionStorage.getItem("skipped")) ?? [];
-  const queue = new URL(form.dataset.queue, location.href);
-  queue.searchParams.set("limit", Math.min(skipped.length + 2, 500));
-  const next = (await call("GET", queue)).items.find(({ id }) => id !== testId && !skipped.includes(id));
-  if (!next) sessionStorage.removeItem("skipped");
-  location.assign(next ? location.pathname.replace(/\/tests\/\d+/, `/tests/${next.id}`) : whenNoneIsLeft);
-}
-
-async function save(button) {
+function submit(button) {
+  // A time that was typed and refused must not be passed over in silence.
+  for (const threshold of THRESHOLDS) {
+    const typed = form[threshold].value.trim();
+    if (typed && (timeOf(threshold) === null || typed !== clock(timeOf(threshold)))) markTyped(threshold);
+  }
   const missing = THRESHOLDS.find((threshold) => !draft[threshold]);
-  if (missing) {
-    choose(missing);
-    throw new Error(`${missing.toUpperCase()} has no answer yet. Mark it, or call it indeterminate or not reached.`);
-  }
-  const rating = { ...draft, averaging: plots.averaging.value, spent_s: secondsInView() };
-  await call("POST", `${plots.root.dataset.api}/${form.dataset.route}`, rating);
-  sessionStorage.removeItem(draftKey);
-  const { address } = button.dataset;
-  if (button.value === "next") {
-    sessionStorage.setItem("saved", document.querySelector("h1").dataset.saved);
-    return goToNext(address);
-  }
-  const typed = button.value === "report" ? `?${new URLSearchParams({ title: form.elements.title.value, date: form.elements.date.value })}` : "";
-  location.assign(address + typed);
-}
-
-function skip() {
-  const { afterSkip } = form.dataset;
-  if (afterSkip) return showingProblems(() => call("POST", `${plots.root.dataset.api}/skip`).then(() => location.assign(afterSkip)));
-  sessionStorage.setItem("skipped", JSON.stringify([...(JSON.parse(sessionStorage.getItem("skipped")) ?? []), testId]));
-  showingProblems(() => goToNext(document.querySelector("nav [aria-current]").href));
+  if (!missing) return save(button);
+  choose(missing);
+  throw new Error(`${missing.toUpperCase()} has no answer yet. Mark it, or call it indeterminate or not reached.`);
 }
 
 function pressKey(event) {
-  if (event.key === "Enter" && event.target.matches("input")) {
+  if (document.querySelector("dialog[open]")) return;
+  if (event.key === "Enter" && event.target.matches("input, select")) {
     // Enter finishes the typing; another one saves.
     event.preventDefault();
     return plots.root.focus({ preventScroll: true });
   }
-  const isOwnKey = event.target.matches(event.key === "Enter" ? "textarea, select, button, a" : "textarea, select, input");
-  if (isOwnKey || event.ctrlKey || event.metaKey || event.altKey) return;
+  const isOwnKey = event.target.matches(event.key === "Enter" ? "textarea, button, a, summary" : "textarea, select, input");
+  const key = event.key.toLowerCase();
+  if (isOwnKey || event.altKey || ((event.ctrlKey || event.metaKey) && (key !== "z" || event.shiftKey))) return;
   const stepS = event.shiftKey ? 20 : 2;
   const action = {
-    1: () => choose("vt1"),
-    2: () => choose("vt2"),
+    1: () => choose("vt1", true),
+    2: () => choose("vt2", true),
+    z: () => showingProblems(undo),
     arrowleft: () => nudge(-stepS),
     arrowright: () => nudge(stepS),
     i: () => declare("indeterminate"),
@@ -166,7 +157,7 @@ function pressKey(event) {
     "-": () => plots.zoom(2),
     // A held key must not accept tests that nobody has looked at.
     enter: () => event.repeat || form.requestSubmit(form.querySelector(".primary")),
-  }[event.key.toLowerCase()];
+  }[key];
   if (!action) return;
   event.preventDefault();
   action();
@@ -183,7 +174,7 @@ function onClick(element, action) {
 function connectControls() {
   for (const button of form.querySelectorAll(".threshold button")) {
     onClick(button, () => {
-      choose(button.parentElement.dataset.threshold);
+      choose(button.parentElement.dataset.threshold, true);
       if (button.dataset.finding) declare(button.dataset.finding);
     });
   }
@@ -205,30 +196,17 @@ function connectControls() {
   }
   for (const button of form.querySelectorAll("[data-zoom]")) onClick(button, () => {});
   onClick(form.querySelector("#reset-phase"), () => showingProblems(() => movePhase([null, null])));
-  onClick(form.querySelector("#skip"), skip);
-  plots.root.addEventListener("pointerup", () => advancesOnRelease && draft.vt1 && choose("vt2"));
+  onClick(form.querySelector("#skip"), () => showingProblems(skip));
+  onClick(undoButton, () => showingProblems(undo));
+  form.querySelector("#withdraw")?.addEventListener("click", () => showingProblems(withdraw));
+  for (const ending of ["pointerup", "pointercancel"]) plots.root.addEventListener(ending, release);
   plots.averaging.addEventListener("change", () => plots.root.focus({ preventScroll: true }));
-  form.comment.addEventListener("input", refresh);
   document.addEventListener("keydown", pressKey);
 }
 
-function showLastSaved() {
-  const { text, address } = JSON.parse(sessionStorage.getItem("saved")) ?? {};
-  sessionStorage.removeItem("saved");
-  if (address) document.querySelector("#saved").append("Saved ", html("a", { href: address }, text));
-}
-
-form.comment.value = draft.comment;
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  showingProblems(() => {
-    // A time that was typed and refused must not be passed over in silence.
-    for (const threshold of THRESHOLDS) {
-      const typed = form[threshold].value.trim();
-      if (typed && (timeOf(threshold) === null || typed !== clock(timeOf(threshold)))) markTyped(threshold);
-    }
-    return save(event.submitter);
-  });
+  showingProblems(() => submit(event.submitter));
 });
 showLastSaved();
 await showingProblems(async () => {
