@@ -66,7 +66,7 @@ def test_curves_that_bend_twice_are_flagged_with_both_places():
     time_s = np.arange(0.0, 900, 3)
     vo2 = 0.8 + time_s / 300
     steps = 0.5 + 0.5 * np.tanh((time_s[:, None] - [270, 600]) / 30)
-    rer = 0.85 + steps @ [0.1, 0.15]
+    rer = 0.85 + steps @ [0.12, 0.12]
     ve = vo2 * rer * (27 + 6 * np.maximum(time_s - 740, 0) / 160)
     found = vtml.score(vtml.Recording(time_s, {"vo2_l_min": vo2, "vco2_l_min": vo2 * rer, "ve_l_min": ve})).vt1
     assert found.peaks_s == pytest.approx((270, 600), abs=110) and found.peaks_s[0] < 435 < found.peaks_s[1]

@@ -21,6 +21,7 @@ from vtml.readers import read_each
 from vtml.readers.series_csv import EXCEL_MARK
 from vtml.recording import Recording
 from vtml.report.tables import FORMATS, csv_format
+from vtml.report.wording import printable
 
 _FILES_PER_TASK = 32
 # Room for what tells two tests of one name apart, such as "-12".
@@ -48,7 +49,11 @@ def run_batch(
         _refuse_to_overwrite_input(out, paths)
     inputs = find_inputs(paths, [path for path in (out, destination.report, *leave_out) if path is not None])
     if key := destination.key:
-        inputs, job = key.numbered(inputs), replace(job, is_numbered=True)
+        names, inputs = [each.name for each in inputs], key.numbered(inputs)
+        people = replace(job.people, file_names={each.name: name for each, name in zip(inputs, names, strict=True)})
+        job = replace(job, is_numbered=True, people=people)
+    for warning in job.people.warnings(each.name for each in inputs):
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
     # A wrong mark must stop the command before it has replaced any earlier output.
     marked = _with_marks(inputs, job) if job.extras.verdict else None
     ledger = _Ledger(destination.report)

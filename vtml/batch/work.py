@@ -10,6 +10,7 @@ from pathlib import Path
 from vtml.batch.inputs import STANDARD_INPUT, Input
 from vtml.batch.numbering import read_numbered
 from vtml.errors import MarkError, OptionError, VtmlError
+from vtml.people import Details, People
 from vtml.prepare import PrepareOptions
 from vtml.readers import MAX_FILE_BYTES, ReadOptions, read_each
 from vtml.recording import Person, Recording
@@ -43,7 +44,7 @@ class Extras:
 
 @dataclass(frozen=True)
 class Job:
-    """How every file of a batch is scored. What `person` states overrides the files."""
+    """How every file of a batch is scored. What `person` states overrides the files, and `people` both."""
 
     model: Model
     read_options: ReadOptions
@@ -54,6 +55,7 @@ class Job:
     figure_format: str | None
     extras: Extras = field(default_factory=Extras, repr=False)
     is_numbered: bool = field(default=False, repr=False)
+    people: People = field(default_factory=People, repr=False)
 
     def settings(self, format_name: str) -> str:
         """What must be the same for a batch to resume. Without extras, it reads as in the first release."""
@@ -63,6 +65,8 @@ class Job:
         extras = str(self.extras).replace("criteria=AcceptanceCriteria(", "bargain=Bargain(")
         text = plain if self.extras == Extras() else f"{plain} {extras}"
         text += "".join(profile.to_json() for profile in self.read_options.profiles)
+        if self.people.rows:
+            text += hashlib.sha256(repr(self.people.rows).encode(errors="replace")).hexdigest()
         # An option may name the person.
         return hashlib.sha256(text.encode(errors="replace")).hexdigest() if self.is_numbered else text
 
@@ -84,7 +88,8 @@ class Job:
         ]
 
     def _score(self, recording: Recording) -> Scored:
-        recording = recording.of(self.person)
+        details = self.people.details(recording.test_id)
+        recording = recording.of(self.person).of(details.person)
         try:
             result = score(
                 recording,
@@ -94,21 +99,22 @@ class Job:
                 verdict=self.extras.verdict,
                 **vars(self.extras.criteria),
             )
-            files = self._report(recording, result) if self.report else {}
+            files = self._report(recording, result, details) if self.report else {}
         except MarkError:
             raise
         except Exception as error:
             return _failed(recording.test_id, error)
         return Scored(result if self.keep_candidates else replace(result, candidates=()), files)
 
-    def _report(self, recording: Recording, result: Result) -> dict[str, bytes]:
+    def _report(self, recording: Recording, result: Result, details: Details) -> dict[str, bytes]:
         from vtml.report.page import render_page
 
-        files = {".html": render_page(recording, result, self.extras.report_options).encode(errors="replace")}
+        options = replace(self.extras.report_options, date=details.date or self.extras.report_options.date)
+        files = {".html": render_page(recording, result, options).encode(errors="replace")}
         if self.extras.pdf:
             from vtml.report.pdf import render_pdf
 
-            files[".pdf"] = render_pdf(recording, result, self.extras.report_options)
+            files[".pdf"] = render_pdf(recording, result, options)
         if self.figure_format:
             from vtml.report.figures import FIGURES
             from vtml.report.style import to_bytes

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
 import sys
 from collections.abc import Callable, Collection
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeAlias
 
 from vtml.batch.numbering import Key
-from vtml.errors import OptionError
+from vtml.errors import ModelError, OptionError, VtmlError
 from vtml.measurements.peak import check_peak_window
 from vtml.parallel import Workers
+from vtml.people import People
 from vtml.prepare import PrepareOptions
 from vtml.readers import ReadOptions, load_profile
 from vtml.recording import Person
@@ -20,10 +23,11 @@ from vtml.report.options import ReportOptions
 from vtml.report.wording import printable
 from vtml.result import DEFAULT_PEAK_WINDOW_S
 from vtml.selector.decision import DEFAULT_MIN_CONFIDENCE, AcceptanceCriteria
-from vtml.selector.model import Model, load_model
+from vtml.selector.model import Model, is_dataset, load_model
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Arguments = argparse.Namespace
+MODEL_VARIABLE = "VTML_MODEL"
 _WORKBOOK_ENDINGS = ("xls", "xlsx")
 
 
@@ -73,7 +77,7 @@ def key(arguments: Arguments, *outputs: Path | None) -> Key | None:
 
 def side_files(arguments: Arguments) -> list[Path]:
     """They may lie among the exports, and are none."""
-    return [*arguments.profile, *([arguments.number_tests] if arguments.number_tests else [])]
+    return [*arguments.profile, *filter(None, (arguments.number_tests, getattr(arguments, "people", None)))]
 
 
 def add_excel(parser: argparse.ArgumentParser) -> None:
@@ -110,10 +114,20 @@ def add_person(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--age", type=positive, metavar="YEARS", help="for the predicted peak heart rate and VO2")
     group.add_argument("--height", type=_height_cm, metavar="CM", help="for the predicted peak VO2")
     group.add_argument("--sex", choices=("female", "male"), help="likewise")
+    summary = "a CSV or Excel sheet with a row per test: its file, and any of subject, date, sex, age, mass and height"
+    group.add_argument("--people", type=Path, metavar="SHEET", help=summary)
 
 
 def person(arguments: Arguments) -> Person:
     return Person(arguments.sex, arguments.age, arguments.mass, arguments.height)
+
+
+def people(arguments: Arguments) -> People:
+    if arguments.people is None:
+        return People(everyone=person(arguments))
+    from vtml.ratings.sheets.people_sheet import read_people
+
+    return People(read_people(arguments.people), person(arguments))
 
 
 def add_criteria(parser: argparse.ArgumentParser) -> None:
@@ -164,17 +178,31 @@ def add_tracking(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser, role: str) -> None:
-    summary = f"{role}: a file, or from the registry `champion`, NAME or NAME/VERSION (default: the shipped model)"
+    summary = (
+        f"{role}: a file, a dataset folder to adapt to, or from the registry `champion`, NAME or NAME/VERSION "
+        f"(default: ${MODEL_VARIABLE}, else the shipped model)"
+    )
     parser.add_argument("--model", metavar="M", help=summary)
 
 
 def model(arguments: Arguments) -> Model:
-    reference = arguments.model
-    if reference is None or Path(reference).is_file() or reference.endswith(".onnx"):
+    if arguments.model is not None or not (default := os.environ.get(MODEL_VARIABLE, "").strip()):
+        return _named_model(arguments.model, arguments.tracking_uri)
+    try:
+        return _named_model(default, arguments.tracking_uri)
+    except VtmlError as error:
+        raise ModelError(f"{MODEL_VARIABLE} is {default!r}. {error}") from error
+
+
+def _named_model(reference: str | None, tracking_uri: str | None) -> Model:
+    is_path = reference and (reference.endswith(".onnx") or Path(reference).is_file() or is_dataset(Path(reference)))
+    if reference is None or is_path:
         return load_model(reference)
+    if Path(reference).is_dir() and not find_spec("mlflow"):
+        raise ModelError(f"{reference} is no dataset: it has no ratings.csv. Give a folder from `vtml review`.")
     from vtml.learning.registry import load_registered
 
-    return load_registered(reference, arguments.tracking_uri)
+    return load_registered(reference, tracking_uri)
 
 
 def positive(text: str) -> float:

@@ -118,6 +118,7 @@ def _score(arguments: Arguments) -> int:
         report=arguments.report is not None,
         figure_format=arguments.figures,
         extras=_extras(arguments),
+        people=options.people(arguments),
     )
     key = options.key(arguments, arguments.out, arguments.report)
     destination = Destination(

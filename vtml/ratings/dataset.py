@@ -71,7 +71,7 @@ class Rating:
 class RatedTest:
     """`subject_id` keeps one person's tests in one fold; `source` names the lab.
 
-    `prepare_options` holds the ends of the phase where a person has set them.
+    `prepare_options` holds the ends of the phase where a person has set them. `date` is text, as it was typed.
     """
 
     recording: Recording
@@ -79,6 +79,7 @@ class RatedTest:
     subject_id: str
     source: str
     prepare_options: PrepareOptions = field(default_factory=PrepareOptions)
+    date: str = ""
 
     @property
     def test_id(self) -> str:
@@ -130,7 +131,7 @@ def series_file(number: int, test_id: str) -> str:
 def row_of_test(test: RatedTest, file: str) -> dict[str, object]:
     labels = {"test_id": test.test_id, "file": file, "subject_id": test.subject_id, "source": test.source}
     phase = {"phase_start_s": test.prepare_options.start_s, "phase_end_s": test.prepare_options.end_s}
-    return {**labels, **vars(test.recording.person), **phase}
+    return {**labels, **vars(test.recording.person), **phase, **({"date": test.date} if test.date else {})}
 
 
 def row_of_rating(test_id: str, rating: Rating) -> dict[str, object]:
@@ -194,6 +195,7 @@ def _load(folder: Path, packed: Mapping[str, bytes] | None = None) -> Iterator[R
             row.get("subject_id") or row["test_id"],
             row.get("source") or (folder.resolve().name if packed is None else ""),
             _phase(place, row),
+            row.get("date", ""),
         )
 
 

@@ -65,15 +65,23 @@ def _open(session: Any, stored: dict[str, Any]) -> tuple[Manifest, Analyser, Ana
 
 
 def load_model(path: str | os.PathLike[str] | None = None) -> Model:
-    """Load a model file, or the shipped model."""
+    """Load a model file, the shipped model adapted to a dataset folder, or the shipped model itself."""
     if path is None:
         return _shipped()
+    if is_dataset(Path(path)):
+        from vtml.learning.folder import adapted_to_folder
+
+        return adapted_to_folder(Path(path), _shipped())
     try:
         return _from_content(Path(path).read_bytes())
     except OSError as error:
         raise ModelError(f"Cannot open the model {path}: {error.strerror}. Check the path.") from error
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from error
+
+
+def is_dataset(path: Path) -> bool:
+    return (path / "ratings.csv").is_file()
 
 
 @lru_cache(maxsize=1)

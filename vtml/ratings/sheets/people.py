@@ -32,10 +32,14 @@ def pseudonym(subject: str, secret: bytes) -> str:
     return f"person-{hmac.new(secret, spelling.encode(), 'sha256').hexdigest()[:10]}"
 
 
+def holds_names(column: Column) -> bool:
+    return bool(_NAME_HEADING.search(key_of(column.heading)))
+
+
 def subject_columns(columns: Sequence[Column]) -> list[Column]:
     """A subject's number comes before names, and names before a bare `ID`, which may number the tests."""
     people = [column for column in columns if column.role == "person"]
-    names = [column for column in people if _NAME_HEADING.search(key_of(column.heading))]
+    names = [column for column in people if holds_names(column)]
     numbers = [column for column in people if column not in names and key_of(column.heading) not in ("id", "code")]
     return numbers[:1] or names or people[:1]
 

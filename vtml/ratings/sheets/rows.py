@@ -65,13 +65,7 @@ def read_sheet(
     """Read a CSV or Excel sheet of thresholds. `unit` is that of numbers for which the sheet gives none."""
     if unit is not None and key_of(unit) not in UNITS:
         raise OptionError(f"The unit {unit!r} is not known. Use s, min, W, km/h, bpm, L/min, mL/min or mL/kg/min.")
-    try:
-        content = source if isinstance(source, bytes) else Path(source).read_bytes()
-        sheets = load_sheets(content, ReadOptions())
-    except OSError as error:
-        raise DatasetError(f"The sheet of ratings cannot be opened: {error.strerror}. Check its path.") from None
-    except ReadError as error:
-        raise DatasetError(f"The sheet of ratings cannot be read. {error}") from None
+    content, sheets = _loaded(source, "ratings")
     if worksheet is not None:
         sheets = [each for at, each in enumerate(sheets, 1) if worksheet.lower() in (each.name.lower(), str(at))]
         if not sheets:
@@ -99,6 +93,22 @@ def read_sheet(
     # The sheet is not stored, so it can serve as the key of its own pseudonyms.
     rows = list(_rows(body, start + 1, columns, width, hashlib.sha256(content).digest(), problems))
     return RatingSheet(columns, rows, problems)
+
+
+def tables_of(source: str | os.PathLike[str] | bytes, subject: str) -> tuple[bytes, list[Sheet]]:
+    """A sheet's bytes, and every table that it may be: its worksheets, or its text split at each separator."""
+    content, sheets = _loaded(source, subject)
+    return content, list(_splits(content) if sheets and sheets[0].separator else sheets)
+
+
+def _loaded(source: str | os.PathLike[str] | bytes, subject: str) -> tuple[bytes, list[Sheet]]:
+    try:
+        content = source if isinstance(source, bytes) else Path(source).read_bytes()
+        return content, list(load_sheets(content, ReadOptions()))
+    except OSError as error:
+        raise DatasetError(f"The sheet of {subject} cannot be opened: {error.strerror}. Check its path.") from None
+    except ReadError as error:
+        raise DatasetError(f"The sheet of {subject} cannot be read. {error}") from None
 
 
 def _splits(content: bytes) -> Iterator[Sheet]:
@@ -133,12 +143,12 @@ def _rows(
             rater = labels.get("rater", "")
         said = (text_of(cell) for each in subjects if not is_blank(cell := cell_at(cells, each.index)))
         above = row = SheetRow(number, names, subject := " ".join(said), subject and pseudonym(subject, secret))
-        row.person = _person(cells, columns, number, problems)
+        row.person = person_in(cells, columns, number, problems)
         row.statements = list(_statements(cells, columns, labels | {"rater": rater}, number, problems))
         yield row
 
 
-def _person(cells: Row, columns: list[Column], number: int, problems: list[str]) -> Person:
+def person_in(cells: Row, columns: list[Column], number: int, problems: list[str]) -> Person:
     details: dict[str, Any] = {}
     for column in columns:
         if column.role in DETAILS and not is_blank(cell := cell_at(cells, column.index)):
