@@ -1,7 +1,7 @@
 """Measure everything that docs/speed.md states (Linux; about 15 minutes).
 
     python benchmarks/speed.py [--pyoxynet PYTHON] [--workbook XLSX]
-        [--only peer,workbook,reports,jobs,scaling,learning]
+        [--only peer,workbook,reports,jobs,scaling,adapting,learning]
 
 Without --pyoxynet, it is installed from PyPI into a temporary environment of its own (1.6 GB).
 """
@@ -27,6 +27,8 @@ import numpy as np
 from openpyxl import Workbook
 
 import vtml
+from vtml.learning import adapt
+from vtml.learning.folder import FolderLearner
 from vtml.ratings import RatedTest, Rating, save_dataset
 from vtml.readers import to_series_csv
 from vtml.report.page import render_page
@@ -210,11 +212,32 @@ def learning(work: Path) -> None:
         print(f"vtml {command} on {count:,} tests, one process: {usage}")
 
 
+def adapting(work: Path) -> None:
+    """In one process, in scores of the same tests. The refit is the one after the last of them was rated."""
+    tests, model = list(map(simulated_rating, range(50))), vtml.load_model()
+
+    def cpu_s(job: Callable[[], object]) -> float:
+        return timeit.timeit(job, timer=time.process_time, number=1)
+
+    def refit_s() -> float:
+        learner = FolderLearner(work, model)
+        learner.refit(tests[:-1])
+        return cpu_s(lambda: learner.refit(tests))
+
+    turns = [
+        (cpu_s(lambda: [vtml.score(each.recording) for each in tests]), cpu_s(lambda: adapt(tests)), refit_s())
+        for _ in range(5)
+    ]
+    scoring_s, adapting_s, refitting_s = np.median(turns, axis=0)
+    print(f"Adapting to 50 tests: {adapting_s:.1f} s, {adapting_s / scoring_s:.1f} times scoring them")
+    print(f"A refit with 50 tests: {refitting_s:.2f} s, {50 * refitting_s / scoring_s:.0f} scores")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--pyoxynet", metavar="PYTHON", help="the interpreter of an environment that has pyoxynet")
     parser.add_argument("--workbook", metavar="XLSX", type=Path, help="a real workbook, in place of the simulated one")
-    parser.add_argument("--only", default="peer,workbook,reports,jobs,scaling,learning")
+    parser.add_argument("--only", default="peer,workbook,reports,jobs,scaling,adapting,learning")
     arguments = parser.parse_args()
     parts = {
         "peer": lambda work: against_peer(work, arguments.pyoxynet),
@@ -222,6 +245,7 @@ def main() -> None:
         "reports": reports,
         "jobs": jobs,
         "scaling": scaling,
+        "adapting": adapting,
         "learning": learning,
     }
     sys.stdout.reconfigure(line_buffering=True)

@@ -26,6 +26,7 @@ def cli(tmp_path, monkeypatch, capsys):
     """Run the command in an empty folder; return its exit code, output and messages."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.delenv("VTML_MODEL", raising=False)
 
     def run(*arguments):
         code = main([str(each) for each in arguments])

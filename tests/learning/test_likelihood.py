@@ -15,7 +15,7 @@ from vtml.detectors import detect
 from vtml.detectors.evidence import FIRST, SECOND
 from vtml.learning import Settings, Workers, priors
 from vtml.learning.examples import as_case, make_examples, with_targets
-from vtml.learning.likelihood import TERM_NAMES, _Likelihood, fit
+from vtml.learning.likelihood import TERM_NAMES, Mark, _Likelihood, fit
 from vtml.learning.newton import Evaluation, maximise
 from vtml.prepare import prepare
 from vtml.selector.features import Features
@@ -28,7 +28,11 @@ PRIOR = priors.adapting(vtml.load_model().manifest.parameters)
 @pytest.fixture(scope="module")
 def cases():
     found = [as_case(each) for each in with_targets(make_examples(rated(range(6), 0.04), Workers()), Settings())]
-    return [replace(found[0], levels={"vt1": found[0].levels["vt1"]}), replace(found[1], is_simulated=True), *found[2:]]
+    return [
+        replace(found[0], marks={"vt1": Mark(low=0.5, high=0.62, attention=0.8)}),
+        replace(found[1], is_simulated=True),
+        *found[2:],
+    ]
 
 
 @settings(max_examples=40)
@@ -64,9 +68,9 @@ def test_the_curvature_is_the_covariance_of_the_terms(cases):
 
 
 def test_tests_without_marks_teach_nothing_and_evidence_never_counts_against_itself(cases):
-    unmarked = fit([replace(each, levels={}) for each in cases], PRIOR)
+    unmarked = fit([replace(each, marks={}) for each in cases], PRIOR)
     assert unmarked.flat() == pytest.approx(PRIOR.centre.flat(), abs=2e-3)
-    early = fit([replace(each, levels={"vt1": 0.35, "vt2": 0.5}) for each in cases], PRIOR)
+    early = fit([replace(each, marks={"vt1": Mark.at(0.35), "vt2": Mark.at(0.5)}) for each in cases], PRIOR)
     assert min(early.weights[name] for name in TERM_NAMES if "two_bends" in name) == 0
 
 

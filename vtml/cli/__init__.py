@@ -13,7 +13,7 @@ from vtml.errors import ReadError, VtmlError
 
 # Top-level packages that the extras install.
 _EXTRAS = {
-    "train": ("sklearn", "mlflow", "onnx", "pandas", "scipy", "threadpoolctl"),
+    "train": ("sklearn", "mlflow", "scipy"),
     "serve": ("sqlalchemy", "alembic", "argon2", "prometheus_client", "python_multipart"),
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -84,15 +85,17 @@ def _settings(arguments: Arguments) -> Settings:
 def _fit(arguments: Arguments) -> int:
     from vtml.learning import adapt, train
     from vtml.learning.champion import comparison_rows
-    from vtml.learning.evaluation_report import summary_table
+    from vtml.learning.comparison import summary_table
 
     if arguments.out.is_dir():
         raise OptionError(
             f"--out {arguments.out} is a folder. Give a file's name, such as {arguments.out / 'lab.onnx'}."
         )
     settings, workers, tests = _settings(arguments), options.workers(arguments), ratings.datasets(arguments)
-    registry = models.registry(arguments)
-    champion = registry.load()
+    # Adapting needs no MLflow, unless the user has said where to record.
+    is_recorded = arguments.command == "train" or arguments.tracking_uri or find_spec("mlflow")
+    registry = models.registry(arguments) if is_recorded else None
+    champion = registry.load() if registry else None
     if arguments.command == "train":
         run = train(tests, settings, champion=champion, workers=workers, on_progress=options.say)
     else:
@@ -108,6 +111,10 @@ def _fit(arguments: Arguments) -> int:
         print(note)
     if run.comparison.thresholds:
         print(f"\n{aligned(comparison_rows(run.comparison))}", flush=True)
+    print(f"To use it: vtml score --model {arguments.out}, or set {options.MODEL_VARIABLE} to its path.")
+    if registry is None:
+        print(run.comparison.verdict.replace("the champion", "the shipped model"))
+        return 0
     number = registry.record(run)
     outcome = "it is the champion now" if run.comparison.challenger_wins else "the champion stays"
     print(f"{run.comparison.verdict}\nRegistered as {registry.name}/{number}; {outcome}.")
@@ -116,12 +123,14 @@ def _fit(arguments: Arguments) -> int:
 
 def _evaluate(arguments: Arguments) -> int:
     from vtml.learning import evaluate
-    from vtml.learning.evaluation_report import cut_off_table, summary_table, write_report
+    from vtml.learning.comparison import summary_table
+    from vtml.learning.evaluation_report import cut_off_table, write_report
 
     if arguments.effort != 1 and arguments.cross_validate != "train":
         raise OptionError("--effort has no effect without --cross-validate train. Add that, or leave it out.")
     settings, tests = _settings(arguments), ratings.datasets(arguments)
-    model, registry = options.model(arguments) if arguments.model else None, models.registry(arguments)
+    is_scratch = arguments.cross_validate == "train" and not arguments.model
+    model, registry = None if is_scratch else options.model(arguments), models.registry(arguments)
     evaluation = evaluate(
         tests,
         settings,

@@ -1,4 +1,4 @@
-"""Train, adapt and evaluate models, and keep them in an MLflow registry. Needs the `train` extra."""
+"""Train, adapt and evaluate models, and keep them in an MLflow registry. All but adapting needs the `train` extra."""
 
 from vtml.learning.champion import Comparison
 from vtml.learning.registry import Registry

@@ -11,7 +11,7 @@ import numpy as np
 from vtml.detectors import detect
 from vtml.learning import priors
 from vtml.learning.examples import Example, as_case
-from vtml.learning.likelihood import Case, fit
+from vtml.learning.likelihood import Case, Mark, fit
 from vtml.prepare import NotScorable, prepare
 from vtml.recording import Threshold
 from vtml.selector.features import Features
@@ -46,8 +46,8 @@ def starting_point(base: Model) -> Manifest:
         except NotScorable:
             continue
         times_s = {name: answered.test.progress.time_at(each.level) for name, each in answered.estimates.items()}
-        levels = {name: float(test.progress.level_at(time_s)) for name, time_s in times_s.items()}
-        cases.append(Case(features=Features.of(test, detect(test)), levels=levels))
+        marks = {name: Mark.at(float(test.progress.level_at(time_s))) for name, time_s in times_s.items()}
+        cases.append(Case(features=Features.of(test, detect(test)), marks=marks))
     assert shipped.base_parameters is not None
     return replace(
         base.manifest,

@@ -11,7 +11,7 @@ import pandas as pd
 from vtml.detectors import DETECTORS
 from vtml.learning.examples import Example
 from vtml.recording import THRESHOLDS, Floats, Recording
-from vtml.report.wording import algorithm_label
+from vtml.report.wording import algorithm_label, number
 from vtml.result import Result
 from vtml.selector.decision import LOW_CONFIDENCE
 
@@ -56,6 +56,39 @@ def headline_metrics(table: pd.DataFrame) -> dict[str, float]:
             f"{threshold}_ok_pct": 100 * rows.status.eq("ok").mean(),
         }
     return {name: round(float(value), 1) for name, value in metrics.items() if np.isfinite(value)}
+
+
+def summary_table(table: pd.DataFrame, by: tuple[str, ...] = ("source",)) -> pd.DataFrame:
+    """The model's figures by group, pooled, and as the mean of the sources, as text. No row repeats another."""
+    summary = {}
+    for threshold, rows in table[table.method == MODEL].groupby("threshold"):
+        name = str(threshold).upper()
+        groups = [
+            (f"{column} {key}" if column == "sex" else str(key), part)
+            for column in by
+            if rows[column].nunique() > 1
+            for key, part in rows.groupby(column)
+        ]
+        for group, part in [*groups, ("(pooled)" if groups else "", rows)]:
+            size, ok = part.error_ml_min.abs(), part.status.eq("ok")
+            summary[f"{name} {group}".strip()] = {
+                **{
+                    "tests": len(part),
+                    "answered": size.count(),
+                    "error": size.mean(),
+                    "median": size.median(),
+                    "bias": part.error_ml_min.mean(),
+                },
+                **{
+                    "coverage %": 100 * part.covered.mean(),
+                    "width": part.width_ml_min.median(),
+                    "ok %": 100 * ok.mean(),
+                },
+                **{"error ok": size[ok].mean(), "error flagged": size[~ok].mean()},
+            }
+        if rows.source.nunique() > 1:
+            summary[f"{name} (source mean)"] = {"error": rows.error_ml_min.abs().groupby(rows.source).mean().mean()}
+    return pd.DataFrame(summary).T.map(number)
 
 
 def _rows(example: Example, result: Result, detectors: bool) -> Iterator[dict[str, Any]]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from vtml.detectors import ekkekakis
 from vtml.files import write_atomically
-from vtml.learning.comparison import MODEL, method_label
+from vtml.learning.comparison import MODEL, method_label, summary_table
 from vtml.learning.plots import UNITS, agreement_figure, doubt_figure
 from vtml.learning.runs import Evaluation
 from vtml.ratings.agreement import agreement, deviation_area, repeated_measures_anova
@@ -44,39 +44,6 @@ _SHOWN = {
     **{"paired_t_p": ("paired t, p", 3), "tost_p": ("TOST p", 3), "icc": ("ICC", 2)},
     **{"pearson_r": ("Pearson", 2), "spearman_rho": ("Spearman", 2), "area": ("area", 2)},
 }
-
-
-def summary_table(table: pd.DataFrame, by: tuple[str, ...] = ("source",)) -> pd.DataFrame:
-    """The model's figures by group, pooled, and as the mean of the sources, as text. No row repeats another."""
-    summary = {}
-    for threshold, rows in table[table.method == MODEL].groupby("threshold"):
-        name = str(threshold).upper()
-        groups = [
-            (f"{column} {key}" if column == "sex" else str(key), part)
-            for column in by
-            if rows[column].nunique() > 1
-            for key, part in rows.groupby(column)
-        ]
-        for group, part in [*groups, ("(pooled)" if groups else "", rows)]:
-            size, ok = part.error_ml_min.abs(), part.status.eq("ok")
-            summary[f"{name} {group}".strip()] = {
-                **{
-                    "tests": len(part),
-                    "answered": size.count(),
-                    "error": size.mean(),
-                    "median": size.median(),
-                    "bias": part.error_ml_min.mean(),
-                },
-                **{
-                    "coverage %": 100 * part.covered.mean(),
-                    "width": part.width_ml_min.median(),
-                    "ok %": 100 * ok.mean(),
-                },
-                **{"error ok": size[ok].mean(), "error flagged": size[~ok].mean()},
-            }
-        if rows.source.nunique() > 1:
-            summary[f"{name} (source mean)"] = {"error": rows.error_ml_min.abs().groupby(rows.source).mean().mean()}
-    return pd.DataFrame(summary).T.map(number)
 
 
 def cut_off_table(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,6 @@ from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import vtml
 from vtml.errors import DatasetError
@@ -35,20 +34,19 @@ _FEWEST_FOR_RANGE = 15
 
 
 @dataclass(frozen=True, eq=False)
-class _Answer:
-    """To an example with targets, by the fit without its fold."""
+class Answer:
+    """To an example with targets, by a fit that did not know them."""
 
     example: Example
-    fold: int
     posteriors: dict[Threshold, Posterior]
 
     @cached_property
     def marks(self) -> dict[Threshold, LeftOutMark]:
-        return {name: LeftOutMark(self.posteriors[name], level) for name, level in self.example.levels.items()}
+        return {name: LeftOutMark(self.posteriors[name], mark) for name, mark in self.example.marks.items()}
 
 
 class CrossFit:
-    """`base` describes the model that is being adapted, if any."""
+    """A fit to all examples, and one without each fold. `base` describes the model that is being adapted, if any."""
 
     def __init__(
         self,
@@ -58,52 +56,53 @@ class CrossFit:
         base: Manifest | None = None,
         on_progress: OnProgress = quiet,
     ) -> None:
-        self._settings, self._base, self._rated = settings, base, with_targets(examples, settings)
-        if not self._rated:
+        self._settings, self._base, rated = settings, base, with_targets(examples, settings)
+        if not rated:
             raise DatasetError("No test has a usable rating. `vtml ratings` shows why.")
         self.folds = assign_folds(examples, settings.folds, settings.seed)
-        fold_of = dict(zip((each.test.test_id for each in examples), self.folds, strict=True))
+        self._fold_of = dict(zip((each.test.test_id for each in examples), self.folds, strict=True))
         # The raters' consensus is part of a fit, so it is found again without each fold.
-        parts: dict[int | None, list[Example]] = {None: self._rated}
+        self._parts: dict[int | None, list[Example]] = {None: rated}
         for fold in sorted(set(self.folds)):
-            parts[fold] = with_targets([each for each in examples if fold_of[each.test.test_id] != fold], settings)
-        # Sums in another order give another model, so the number of cores must not matter.
-        with threadpool_limits(1):
-            fits = counted(map(learn, parts.values()), len(parts), "Fitting", on_progress)
-            self._parts, self._fits = parts, dict(zip(parts, fits, strict=True))
-        self._answers = [
-            _Answer(each, fold := fold_of[each.test.test_id], infer(each.known_features, self._fits[fold]))
-            for each in self._rated
-        ]
+            self._parts[fold] = with_targets([each for each in examples if self._fold(each) != fold], settings)
+        fits = counted(map(learn, self._parts.values()), len(self._parts), "Fitting", on_progress)
+        self._fits = dict(zip(self._parts, fits, strict=True))
+        self.answers = [Answer(each, infer(each.known_features, self._fits[self._fold(each)])) for each in rated]
 
     def model(self) -> Model:
         return export_model(self.manifest())
 
     def manifest(self, without: int | None = None) -> Manifest:
         """Of the fit to all examples, or of the fit without one fold, calibrated on the other folds."""
-        answers, rated, base = (
-            [each for each in self._answers if each.fold != without],
-            self._parts[without],
-            self._base,
-        )
-        parameters, calibration = self._fits[without], {}
-        for name in THRESHOLDS:
-            marks = [each.marks[name] for each in answers if name in each.marks]
-            calibration[name] = calibrate(parameters.calibration[name], marks)
-        parameters = replace(parameters, calibration=calibration)
-        manifest = Manifest(
-            parameters=parameters,
-            membership=membership_of(rated) | base.base_membership if base else membership_of(rated),
-            base_parameters=base.base_parameters if base else parameters,
-            base_membership=base.base_membership if base else membership_of(rated),
-            peak_vo2_range_l_min=_peak_range(rated, base),
-            provenance=_provenance("adapt" if base else "train", rated, self._settings)
-            | ({"base": base.provenance.get("base", base.provenance)} if base else {}),
-        )
-        if (target := self._settings.target) is None:
-            return manifest
-        outcomes = _outcomes(answers, manifest, AcceptanceCriteria(0, self._settings.tolerance_l_min))
-        return replace(manifest, promise=choose_promise(outcomes, target, self._settings.tolerance_l_min))
+        answers = [each for each in self.answers if self._fold(each.example) != without]
+        return describe(self._fits[without], self._parts[without], answers, self._settings, self._base)
+
+    def _fold(self, example: Example) -> int:
+        return self._fold_of[example.test.test_id]
+
+
+def describe(
+    fitted: Parameters, rated: Sequence[Example], answers: Sequence[Answer], settings: Settings, base: Manifest | None
+) -> Manifest:
+    """The model that was fitted to `rated`, calibrated on `answers`."""
+    calibration = {
+        name: calibrate(fitted.calibration[name], [each.marks[name] for each in answers if name in each.marks])
+        for name in THRESHOLDS
+    }
+    parameters, membership = replace(fitted, calibration=calibration), membership_of(rated)
+    manifest = Manifest(
+        parameters=parameters,
+        membership=membership | base.base_membership if base else membership,
+        base_parameters=base.base_parameters if base else parameters,
+        base_membership=base.base_membership if base else membership,
+        peak_vo2_range_l_min=_peak_range(rated, base),
+        provenance=_provenance("adapt" if base else "train", rated, settings)
+        | ({"base": base.provenance.get("base", base.provenance)} if base else {}),
+    )
+    if settings.target is None:
+        return manifest
+    outcomes = _outcomes(answers, manifest, AcceptanceCriteria(0, settings.tolerance_l_min))
+    return replace(manifest, promise=choose_promise(outcomes, settings.target, settings.tolerance_l_min))
 
 
 def fit_to_lab(
@@ -115,8 +114,11 @@ def fit_to_lab(
     return CrossFit(partial(adapt_parameters, start.base_parameters), examples, settings, start, on_progress)
 
 
-def _outcomes(answers: Sequence[_Answer], manifest: Manifest, criteria: AcceptanceCriteria) -> list[Outcome]:
+def _outcomes(answers: Sequence[Answer], manifest: Manifest, criteria: AcceptanceCriteria) -> list[Outcome]:
     assert manifest.parameters is not None
+    if any(rating.accepted for each in answers for rating in each.example.test.ratings):
+        # These raters placed a mark only where a model had missed, so only tests rated without one show its hit rate.
+        answers = [a for a in answers if not any(r.accepted or r.blind is False for r in a.example.test.ratings)]
     outcomes, calibration = [], manifest.parameters.calibration
     for answer, person in zip(answers, people_of([each.example for each in answers]), strict=True):
         grounds, test_id = answer.example.known_features.grounds, answer.example.test.test_id

@@ -2,36 +2,117 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import hashlib
+import json
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
+import vtml
+from vtml.errors import ModelError
+from vtml.files import write_atomically
+from vtml.learning.adaptation import adapt_parameters, starting_point
 from vtml.learning.examples import Example, make_examples, with_targets
-from vtml.learning.fitting import fit_to_lab
+from vtml.learning.export import export_model
+from vtml.learning.fitting import Answer, describe, fit_to_lab
 from vtml.learning.membership import unseen
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
-from vtml.ratings import RatedTest
-from vtml.selector.model import Model
+from vtml.ratings import RatedTest, load_datasets
+from vtml.ratings.dataset import fingerprint
+from vtml.recording import Threshold
+from vtml.selector.model import Model, load_model
+from vtml.selector.posterior import Posterior, infer
 
 MODELS = "models"
+_CURRENT, _CURRENT_FORMAT_VERSION = ".current.json", 1
+_SETTINGS = Settings()
+# More new tests than this at once are cross-validated, as `adapt` does it.
+_MOST_NEW = 2
+# Earlier answers came from models that knew much less of the lab.
+_LATEST_ANSWERS = 40
 
 
 class FolderLearner:
+    """Refits as ratings come in. Each test calibrates later models by the answer it had before it was learnt from."""
+
     def __init__(self, folder: Path, base: Model) -> None:
-        self._folder, self._base = folder, base
+        self._folder, self._base, self._model = folder, base, base
+        self._examples: dict[str, Example] = {}
+        self._answers: dict[str, dict[Threshold, Posterior]] = {}
 
     def refit(self, tests: Iterable[RatedTest]) -> Model:
         """The base itself while there is nothing to learn from. Every other model is kept, under its version."""
-        examples: list[Example] = make_examples([each for each in tests if each.ratings], Workers())
-        examples = unseen(self._base.manifest.base_membership, examples)
-        if not with_targets(examples, Settings()):
+        rated = {_described(each): each for each in tests if each.ratings}
+        new = [key for key in rated if key not in self._examples]
+        self._examples |= zip(new, make_examples([rated[key] for key in new], Workers()), strict=True)
+        self._examples = {key: self._examples[key] for key in rated}
+        self._model = self._fit(list(self._examples.values()))
+        if self._model is not self._base:
+            _keep(self._folder, self._model, _digest(rated, self._base))
+        return self._model
+
+    def _fit(self, examples: Sequence[Example]) -> Model:
+        start = starting_point(self._base)
+        assert start.base_parameters is not None
+        examples = unseen(start.base_membership, examples)
+        rated = with_targets(examples, _SETTINGS)
+        if all(target.attention == 0 for each in rated for target in each.targets.values()):
             return self._base
-        model = fit_to_lab(self._base, examples, Settings()).model()
-        model.save(self._folder / MODELS / f"{model.version}.onnx")
-        return model
+        if len(new := [each for each in rated if _phase_of(each) not in self._answers]) > _MOST_NEW:
+            fitted = fit_to_lab(self._base, examples, _SETTINGS)
+            self._answers = {_phase_of(each.example): each.posteriors for each in fitted.answers}
+            return fitted.model()
+        before = start.base_parameters if self._model is self._base else self._model.manifest.parameters
+        assert before is not None
+        before = replace(before, calibration=start.base_parameters.calibration)
+        self._answers |= {_phase_of(each): infer(each.known_features, before) for each in new}
+        by_phase = {_phase_of(each): each for each in rated}
+        answers = [Answer(by_phase[key], each) for key, each in self._answers.items() if key in by_phase]
+        parameters = adapt_parameters(start.base_parameters, rated)
+        return export_model(describe(parameters, rated, answers[-_LATEST_ANSWERS:], _SETTINGS, start))
+
+
+def adapted_to_folder(folder: Path, base: Model) -> Model:
+    """The model that was last made in the folder, if its ratings are as they were then, and else a new one."""
+    tests = load_datasets([folder])
+    with suppress(OSError, ValueError, KeyError, TypeError, ModelError):
+        current = json.loads((folder / MODELS / _CURRENT).read_bytes())
+        is_current = current["ratings"] == _digest((_described(each) for each in tests if each.ratings), base)
+        if is_current and re.fullmatch("[0-9a-f]+", current["model"]):
+            return load_model(folder / MODELS / f"{current['model']}.onnx")
+    return FolderLearner(folder, base).refit(tests)
 
 
 def tests_learnt_from(model: Model) -> int:
     """How many rated tests a model was adapted to."""
     provenance = model.manifest.provenance
     return sum(provenance["tests_by_source"].values()) if provenance.get("method") == "adapt" else 0
+
+
+def _described(test: RatedTest) -> str:
+    """All of a test that a fit depends on."""
+    ratings = sorted((repr(each), each.accepted, each.blind, each.rater_bias, each.rater_sd) for each in test.ratings)
+    return repr((fingerprint(test.recording), test.test_id, test.subject_id, test.prepare_options, ratings))
+
+
+def _phase_of(example: Example) -> str:
+    return f"{example.fingerprint} {example.test.prepare_options}"
+
+
+def _digest(described: Iterable[str], base: Model) -> str:
+    text = "\n".join([vtml.__version__, base.version, *sorted(described)])
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
+def _keep(folder: Path, model: Model, digest: str) -> None:
+    current = {"format_version": _CURRENT_FORMAT_VERSION, "ratings": digest, "model": model.version}
+    try:
+        model.save(folder / MODELS / f"{model.version}.onnx")
+        write_atomically(folder / MODELS / _CURRENT, json.dumps(current).encode())
+    except OSError as error:
+        remedy = "To have it again, keep the folder as it is, or write it to a file with `vtml adapt`."
+        warnings.warn(f"Model {model.version} cannot be kept in {folder}: {error.strerror}. {remedy}", stacklevel=2)

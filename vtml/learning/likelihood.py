@@ -10,12 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from vtml.detectors.evidence import FIRST, POSITIONS, SECOND
 from vtml.learning.newton import Evaluation, maximise
 from vtml.recording import THRESHOLDS, Floats, Threshold
 from vtml.selector.features import TERMS, Features, Matrix
-from vtml.selector.posterior import POSITION_IN_PAIR, noise_density
+from vtml.selector.posterior import POSITION_IN_PAIR, noise_cdf, noise_density
 
 TERM_NAMES = tuple(name for names in TERMS.values() for name in names)
 # Weights have heavy-tailed priors, so that a lab's one favourite method can get a large weight.
@@ -30,12 +31,44 @@ _LOWEST = np.array([-np.inf if name.endswith(".prior.later") or ".turn." in name
 _SIMULATOR_NOISE: dict[Threshold, float] = {"vt1": 0.012, "vt2": 0.07}
 
 
+@dataclass(frozen=True, kw_only=True)
+class Mark:
+    """Where a rater would put a threshold: at one level or, if they only accepted a mark, from `low` to `high`.
+
+    With a chance of 1 - `attention`, they would have accepted anything.
+    """
+
+    low: float
+    high: float
+    attention: float = 1.0
+
+    @staticmethod
+    def at(level: float) -> Mark:
+        return Mark(low=level, high=level)
+
+
+_UNMARKED = Mark(low=0, high=1, attention=0)
+
+
+def chance_of_marks(low: Floats, high: Floats, attention: Floats | float, noise: Floats) -> tuple[Floats, Floats]:
+    """For thresholds that lie so far below the ends of a mark: its density or its chance, and the slope of that."""
+    low, high, is_point = low / noise, high / noise, low == high
+    at_low = noise_density(low)
+    density, tilt = at_low / noise, 5 * low / (4 + low**2) * at_low / noise**2
+    if is_point.all():
+        return density, tilt
+    chance = 1 - attention + attention * np.maximum(noise_cdf(high) - noise_cdf(low), 1e-9)
+    return np.where(is_point, density, chance), np.where(
+        is_point, tilt, attention * (at_low - noise_density(high)) / noise
+    )
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Case:
-    """One test in a fit. `levels` has the thresholds that were marked, or a simulated test's true ones."""
+    """One test in a fit. `marks` has the thresholds that were marked, or a simulated test's true ones."""
 
     features: Features
-    levels: dict[Threshold, float]
+    marks: dict[Threshold, Mark]
     is_simulated: bool = False
     weight: float = 1.0
 
@@ -60,8 +93,10 @@ class Prior:
     noise: dict[Threshold, float]
 
 
+# Sums in another order give another model, so the number of cores must not matter.
+@ThreadpoolController().wrap(limits=1)  # type: ignore[untyped-decorator, unused-ignore]
 def fit(cases: Sequence[Case], prior: Prior) -> Coefficients:
-    if not cases:
+    if not (cases := [each for each in cases if each.marks]):
         return prior.centre
     centre, precision = prior.centre.flat(), prior.scale.flat() ** -2
     likelihood = _Likelihood(cases, prior.noise)
@@ -77,7 +112,7 @@ def fit(cases: Sequence[Case], prior: Prior) -> Coefficients:
         )
 
     # From the prior's own offsets, the fit would bend the weights towards marks that are merely shifted.
-    start = np.append(centre[: len(TERM_NAMES)], likelihood.median_offsets(centre)) if prior.centre.weights else centre
+    start = np.append(centre[: len(TERM_NAMES)], likelihood.likely_offsets(centre)) if prior.centre.weights else centre
     best = maximise(log_posterior, start, np.append(_LOWEST, [-np.inf, -np.inf]))
     *weights, vt1_offset, vt2_offset = (best.round(5) + 0).tolist()
     return Coefficients(
@@ -96,10 +131,12 @@ class _Likelihood:
         self._noise = {
             name: np.where(self._is_rated, raters_noise[name], _SIMULATOR_NOISE[name]) for name in THRESHOLDS
         }
-        levels = np.array([each.features.levels for each in cases])
-        self._marks_less_positions = {
-            name: np.array([[each.levels.get(name, np.nan)] for each in cases]) - levels for name in THRESHOLDS
-        }
+        self._levels = np.array([each.features.levels for each in cases])
+        marks = {name: [each.marks.get(name, _UNMARKED) for each in cases] for name in THRESHOLDS}
+        self._low, self._high, self._attention = (
+            {name: np.array([[getattr(each, field)] for each in marks[name]]) for name in THRESHOLDS}
+            for field in ("low", "high", "attention")
+        )
 
     def evaluate(self, flat: Floats) -> Evaluation:
         # The chance of each pair, before the marks are seen and after.
@@ -123,10 +160,14 @@ class _Likelihood:
             curvature=curvature,
         )
 
-    def median_offsets(self, flat: Floats) -> list[float]:
-        chances = self._chances(flat)
-        misses = ((chances @ _ONE_HOT[name] * away).sum(axis=1) for name, away in self._marks_less_positions.items())
-        return [float(np.median(each[np.isfinite(each)])) if np.isfinite(each).any() else 0.0 for each in misses]
+    def likely_offsets(self, flat: Floats) -> list[float]:
+        """The median miss of the marks that were placed."""
+        chances, offsets = self._chances(flat), []
+        for name, otherwise in zip(THRESHOLDS, flat[len(TERM_NAMES) :], strict=True):
+            misses = self._low[name][:, 0] - (chances @ _ONE_HOT[name] * self._levels).sum(axis=1)
+            is_placed = (self._low[name] == self._high[name])[:, 0]
+            offsets.append(float(np.median(misses[is_placed]) if is_placed.any() else otherwise))
+        return offsets
 
     def _chances(self, flat: Floats) -> Matrix:
         vt1, vt2, pair = map(np.matmul, self._terms.values(), np.split(flat.astype(np.float32), self._ends))
@@ -136,10 +177,11 @@ class _Likelihood:
         return chances
 
     def _marks(self, threshold: Threshold, offset: float) -> tuple[Matrix, Floats]:
-        """By position: the density of the mark, and the slope of its logarithm in the offset."""
-        away, noise = self._marks_less_positions[threshold], self._noise[threshold]
-        scaled = np.where(np.isfinite(away), away - offset * self._is_rated, 0) / noise
-        return noise_density(scaled).astype(np.float32), self._is_rated * 5 * scaled / (4 + scaled**2) / noise
+        """By position: the chance of the mark, and the slope of its logarithm in the offset."""
+        centres = self._levels + offset * self._is_rated
+        low, high = self._low[threshold] - centres, self._high[threshold] - centres
+        chance, slope = chance_of_marks(low, high, self._attention[threshold], self._noise[threshold])
+        return chance.astype(np.float32), self._is_rated * slope / chance
 
     def _means(self, chances: Matrix) -> Matrix:
         by_scope = {name: chances @ _ONE_HOT[name] for name in THRESHOLDS} | {"pair": chances}

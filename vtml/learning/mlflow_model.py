@@ -6,7 +6,6 @@ import json
 from functools import cache
 from pathlib import Path
 
-from vtml.mlflow_hooks import pyfunc
 from vtml.recording import CHANNELS, REQUIRED_CHANNELS
 from vtml.report.tables import RESULT_COLUMNS
 from vtml.simulation import simulate
@@ -30,6 +29,8 @@ def write_mlflow_model(folder: Path, content: bytes, run_id: str) -> None:
     from mlflow.models import Model, ModelSignature
     from mlflow.pyfunc import add_to_model
     from mlflow.types.schema import AnyType, ColSpec, Schema
+
+    from vtml.mlflow_hooks import pyfunc
 
     # MLflow refuses a column of integers where a signature says double, so vtml's reader checks the values instead.
     inputs = [ColSpec(AnyType(), name, required=name in _REQUIRED) for name in _INPUTS]

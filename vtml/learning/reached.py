@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
+from threadpoolctl import threadpool_limits
 
 from vtml.prepare import NotScorable, prepare
 from vtml.recording import Floats, Recording, Threshold
@@ -52,6 +52,9 @@ def draw_endings(
 
 def fit_reached(real: Sequence[Ending], simulated: Sequence[Ending], threshold: Threshold) -> dict[str, float]:
     """Logistic coefficients by name. Both answers weigh alike: how common one is here is no fact about a new test."""
+    # Only training needs scikit-learn, which the core install lacks.
+    from sklearn.linear_model import LogisticRegression
+
     groups = [[each for each in group if threshold in each.reached] for group in (real, simulated)]
     weights = np.concatenate(
         [
@@ -64,6 +67,9 @@ def fit_reached(real: Sequence[Ending], simulated: Sequence[Ending], threshold: 
     answers = np.array([each.reached[threshold] for each in endings], dtype=int)
     weights *= len(answers) / 2 / np.bincount(answers, weights)[answers]
     mean, spread = values.mean(axis=0), values.std(axis=0) + 0.01
-    model = LogisticRegression(C=_INVERSE_REGULARISATION, max_iter=1000).fit((values - mean) / spread, answers, weights)
+    with threadpool_limits(1):
+        model = LogisticRegression(C=_INVERSE_REGULARISATION, max_iter=1000).fit(
+            (values - mean) / spread, answers, weights
+        )
     slopes = model.coef_[0] / spread
     return dict(zip(ENDING, np.append(model.intercept_ - slopes @ mean, slopes).round(5).tolist(), strict=True))

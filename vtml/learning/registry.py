@@ -20,7 +20,6 @@ from vtml.errors import ModelError, VtmlError
 from vtml.learning.comparison import MODEL
 from vtml.learning.local_store import BESIDE_TAG, LocalStore
 from vtml.learning.mlflow_model import MODEL_FILE, MODEL_FOLDER, write_mlflow_model
-from vtml.learning.plots import agreement_figure, doubt_figure
 from vtml.learning.runs import Evaluation, Run
 from vtml.learning.settings import Settings
 from vtml.learning.store_versions import explain_schema
@@ -85,6 +84,8 @@ class Registry:
 
     def record(self, run: Run, *, promote: bool = True) -> int:
         """Log the run and register its model; return its number. It becomes champion only if it won its comparison."""
+        from vtml.learning.plots import agreement_figure, doubt_figure
+
         comparison = run.comparison.metrics
         with self._run(run.method, run.settings, run.data_fingerprint, run.metrics | comparison) as (run_id, folder):
             run.model.save(folder / MODEL_FILE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from vtml.selector.parameters import Parameters
@@ -64,7 +64,10 @@ class Manifest:
     promise: Promise | None = None
 
     def to_json(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, allow_nan=False)
+        def as_dict(part: Any) -> dict[str, Any]:
+            return {each.name: getattr(part, each.name) for each in fields(part)}
+
+        return json.dumps({"format_version": FORMAT_VERSION, **as_dict(self)}, default=as_dict, allow_nan=False)
 
     @staticmethod
     def from_dict(stored: dict[str, Any]) -> Manifest:
