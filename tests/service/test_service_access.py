@@ -39,6 +39,7 @@ ALLOWED = {
     ],
     "administrator rater": [
         *("GET /v1/queue", "POST /v1/tests/{test_id}/ratings", "GET /v1/agreement"),
+        "DELETE /v1/tests/{test_id}/ratings",
         *("GET /tests/{test_id}/rate", "GET /queue", "GET /agreement"),
     ],
     "administrator technician": [

@@ -232,6 +232,40 @@ def test_a_technician_drops_a_folder_and_edits_a_test(server, visit, tmp_path):
     expect(page.get_by_role("img", name="over time")).to_be_visible()
 
 
+def test_the_subject_is_used_once_and_a_test_moves_only_when_asked(server, visit):
+    lab, page = Lab(server.client), visit("admin")
+    for subject, seed, count in (("P1", 1, 1), (None, 2, 2), (HOSTILE, 1, 3)):
+        if subject:
+            page.get_by_label("Subject").fill(subject)
+        drop(page, {f"{seed}.csv": export(flagged(seed))})
+        expect(page.locator("#uploaded h2")).to_have_text(f"Uploaded: {count} scored")
+    expect(page.locator("#uploaded")).to_contain_text(f"under P1, and was left there. Does it belong to {HOSTILE}?")
+    picture(page, "other-subject")
+    assert [test["subject_id"] for test in lab.admin("GET", "/v1/tests")["items"]] == [None, "P1"]
+    press(page, "Move it")
+    expect(page.locator("#stored")).to_contain_text(HOSTILE)
+
+
+def test_an_older_tab_overwrites_nothing_and_a_rating_can_be_withdrawn(server, visit):
+    lab = Lab(server.client)
+    test = lab.robot.upload(flagged(1))
+    lab.ann.rate(test, marks(1))
+    for name, page_name, route in (("admin", "adjudicate", "adjudications"), ("ann", "rate", "ratings")):
+        page = visit(name, path=f"/tests/1/{page_name}")
+        getattr(lab, name).rate(test, marks(1, 10, comment=HOSTILE), route)
+        page.get_by_label("Time of VT1").fill("9:00")
+        page.get_by_label("Time of VT2").fill("12:00")
+        press(page, "Save")
+        for text in (HOSTILE, "9:00"):
+            expect(page.locator("#stale")).to_contain_text(text)
+        press(page, "Keep what is saved")
+        expect(page.get_by_label("Comment")).to_have_value(HOSTILE)
+    expect(page.get_by_label("Time of VT1")).to_be_enabled()
+    press(page, "Withdraw")
+    expect(page.get_by_text("You withdrew your rating")).to_be_visible()
+    assert [each["kind"] for each in lab.admin("GET", "/v1/tests/1/ratings")["items"]] == ["adjudication"]
+
+
 def test_every_page_fits_a_tablet_and_saving_returns_to_the_test(server, visit, tmp_path):
     lab = Lab(server.client)
     lab.review([1])

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from browsing import follow, hidden_sideways, picture, press, watched
 from playwright.sync_api import expect
-from service.harness import PASSWORD, Lab, export, log_in, on_both_databases, simulated
+from service.harness import PASSWORD, Lab, export, log_in, marks, on_both_databases, simulated
 from sheets import exports_and_sheet
 
 import vtml
@@ -63,6 +63,35 @@ def test_a_sheet_gives_reviewed_tests_and_keeps_no_names(lab, database):
     again = send(lab, sheet.replace(times(1), times(1, 20)), [1, 2])
     assert [(test["outcome"], test["ratings_added"]) for test in again["tests"]] == [("duplicate", 0)] * 2
     assert ["that rating stays" in problem for problem in again["problems"]] == [True]
+
+
+def test_a_blank_is_not_rated_and_contradicts_nobody(lab):
+    vt1_s, vt2_s = times(2).split(",")
+    rows = f"secret1,cy,{times(1).split(',')[0]},\nsecret2,cy,{vt1_s},\nsecret2,di,{vt1_s},{vt2_s}"
+    send(lab, f"File,Rater,VT1 (s),VT2 (s)\n{rows}", [1, 2])
+    (rating,) = lab.admin("GET", "/v1/tests/1/ratings")["items"]
+    assert (rating["vt2"]["finding"], rating["comment"]) == ("not_rated", "")
+    assert lab.admin("POST", "/v1/tests/1/rescore")["final"]["vt2"]["finding"] == "not_rated"
+    assert lab.admin("GET", "/v1/tests/2")["final"]["vt2"]["time_s"] == int(vt2_s)
+    for path in ("/tests", "/tests/1", "/v1/tests/1/report"):
+        assert "not rated" in lab.admin.request("GET", path).text.lower(), path
+    with zipfile.ZipFile(io.BytesIO(lab.admin.request("GET", "/v1/exports/dataset").content)) as dataset:
+        assert dataset.read("ratings.csv").count(b"vt2") == 1
+
+
+@on_both_databases
+def test_imported_final_values_serve_as_references(lab):
+    rows = (f"secret{seed},ann,{times(seed, -10).split(',')[0]}," for seed in (1, 2, 3))
+    send(lab, "\n".join(["File,Rater,VT1 (s),VT2 (s)", *rows]), [1, 2, 3])
+    assert lab.admin("POST", "/v1/references", {"test_ids": [1, 2, 3]})["left_out"] == []
+    eve = lab.invite("eve")
+    for seed in (1, 2, 3):
+        eve.answer(task := eve.next_task(), marks(seed, 30))
+    assert "nothing to compare with" in eve.request("GET", f"/tasks/{task['id']}/feedback").text
+    (vt1,) = lab.admin("GET", "/v1/raters")["items"][-1]["accuracy"]
+    assert (vt1["references"], vt1["mismatches"], vt1["reference_bias_pct_peak"] > 1) == (3, 0, True)
+    lab.ann("DELETE", "/v1/tests/3/ratings")
+    assert lab.admin("GET", "/v1/references")["items"] == [1, 2]
 
 
 def test_a_batch_knows_of_namesakes_in_other_batches(lab):
@@ -155,6 +184,9 @@ def test_from_a_folder_and_a_sheet_to_an_adapted_model_in_the_browser(browser, s
         follow(page, "Go on to retrain")
         press(page, "Retrain")
         expect(page.get_by_text("Adapted to 12 tests")).to_be_visible(timeout=180_000)
+        page.set_viewport_size({"width": 820, "height": 1100})
+        picture(page, "models-narrow")
+        assert hidden_sideways(page) == []
         page.get_by_role("row").filter(has_text="Adapted to 12 tests").get_by_role("button", name="Promote").click()
         expect(page.get_by_role("button", name=f"Roll back to {vtml.load_model().version}")).to_be_visible()
         follow(page, "Import")

@@ -131,7 +131,7 @@ def test_a_backup_restores_everything(lab, deployment, database, new_deployment,
     assert log_in(admin.client, "ann").is_success
 
 
-@pytest.mark.parametrize("schema", ["0001", "0002", "0003", "0004"])
+@pytest.mark.parametrize("schema", ["0001", "0002", "0003", "0004", "0005"])
 def test_a_backup_of_every_schema_still_opens(deployment, open_client, schema):
     """Each file holds one simulated test with simulated ratings. Never remake it; add one for each new schema."""
     assert administer(deployment, "restore", Path(__file__).with_name(f"backup-{schema}.zip")) == 0
@@ -176,6 +176,39 @@ def test_a_backup_holds_the_profiles(deployment, open_client):
     headers = {"X-CSRF-Token": log_in(client, "admin").json()["csrf_token"]}
     assert [each["name"] for each in client.get("/v1/profiles").json()["items"]] == ["Odd cart"]
     assert client.post("/v1/score", files={"file": odd_export(1)}, headers=headers).is_success
+
+
+def restored_findings(deployment, open_client, name):
+    """For each test: VT2's final finding, and each rating's with its comment and what it only accepted."""
+    assert administer(deployment, "restore", Path(__file__).with_name(name)) == 0
+    client = open_client(deployment)
+    log_in(client, "admin")
+    found = []
+    for path in (f"/tests/{test_id}" for test_id in (1, 2, 3)):
+        assert client.get(path).is_success and client.get(f"/v1{path}/report").is_success
+        given = client.get(f"/v1{path}/ratings").json()["items"]
+        final = client.get(f"/v1{path}").json()["final"]["vt2"]["finding"]
+        found.append([final, *((each["vt2"]["finding"], each["comment"], each["accepted"]) for each in given)])
+    return client, found
+
+
+def test_blanks_and_accepted_marks_of_schema_0004_are_converted(deployment, open_client):
+    """That release imported blanks for tests 1 and 2. It adjudicated 3 at the model's VT1, then scored it again."""
+    client, found = restored_findings(deployment, open_client, "backup-0004-blanks.zip")
+    assert found == [
+        ["not_rated", ("not_rated", "", [])],
+        ["indeterminate", ("indeterminate", "", []), ("not_rated", "", [])],
+        ["marked", ("marked", "", ["vt1"])],
+    ]
+    with pytest.raises(sa.exc.DBAPIError, match="append-only"), client.app.state.context.database.writing() as writer:
+        writer.exec_driver_sql("UPDATE ratings SET comment = 'changed'")
+
+
+def test_a_backup_holds_blanks_withdrawals_and_accepted_marks(deployment, open_client):
+    """In this file, test 2 was imported without VT2. Ann withdrew her rating of 3, and it was then adjudicated."""
+    client, found = restored_findings(deployment, open_client, "backup-0005.zip")
+    assert found[1:] == [["not_rated", ("not_rated", "", [])], ["not_reached", ("not_reached", "", ["vt1"])]]
+    assert client.get("/v1/study").json()["retrain_after"] == 25
 
 
 def test_a_restore_never_overwrites_and_never_half_succeeds(lab, deployment, new_deployment, tmp_path, capsys):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import multiprocessing
+import threading
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -32,6 +33,7 @@ from vtml.service.api.access import SECURITY_SCHEMES
 from vtml.service.api.context import Context
 from vtml.service.api.failures import handle_failures
 from vtml.service.deployment import Deployment
+from vtml.service.operations.challenging import keep_challenging
 from vtml.service.operations.lifeline import end_with_parent
 from vtml.service.operations.metrics import Metrics
 from vtml.service.pages import crowd as crowd_pages
@@ -66,7 +68,10 @@ def create_app(deployment: Deployment) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        stopping = threading.Event()
+        threading.Thread(target=keep_challenging, args=(deployment, context.database, stopping), daemon=True).start()
         yield
+        stopping.set()
         context.close()
 
     app = FastAPI(

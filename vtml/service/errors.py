@@ -25,6 +25,16 @@ class Conflict(Refusal):
     status, code = 409, "conflict"
 
 
+class Stale(Conflict):
+    """`details` go into the answer, beside the error."""
+
+    code = "stale"
+
+    def __init__(self, message: str, **details: object) -> None:
+        super().__init__(message)
+        self.details = details
+
+
 class TooLarge(Refusal):
     status, code = 413, "too_large"
 

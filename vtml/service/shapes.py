@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Annotated, Generic, Literal, TypeVar
@@ -51,7 +52,7 @@ class ResultDocument(Result):
 
 
 class PlacedMark(BaseModel):
-    finding: Finding
+    finding: Finding | Literal["not_rated"] = Field(description="not_rated where an import left the threshold blank.")
     time_s: float | None = None
     vo2_l_min: float | None = None
     power_w: float | None = None
@@ -62,6 +63,10 @@ class PlacedMark(BaseModel):
     vo2_pct_peak: float | None = None
     power_pct_peak: float | None = None
     speed_pct_peak: float | None = None
+
+    @property
+    def is_rated(self) -> bool:
+        return self.finding != "not_rated"
 
 
 class StoredRating(BaseModel):
@@ -79,6 +84,7 @@ class StoredRating(BaseModel):
     )
     end_s: float | None = None
     spent_s: float | None = Field(default=None, description="How long the rater had the test in view, if known.")
+    accepted: list[Threshold] = Field(default=[], description="Where the rater saw a model's mark and left it there.")
 
 
 class Final(BaseModel):
@@ -86,6 +92,12 @@ class Final(BaseModel):
     vt2: PlacedMark
     set_by: list[str]
     adjudicated: bool
+
+    def behind(self, given: Sequence[StoredRating]) -> list[StoredRating]:
+        """Those of a test's ratings that these values rest on."""
+        if self.adjudicated:
+            return [each for each in given if each.kind == "adjudication"][-1:]
+        return [each for each in given if each.kind == "rating" and each.rater in self.set_by]
 
 
 class Consensus(BaseModel):
@@ -232,6 +244,9 @@ class Upload(BaseModel):
     )
     lacks: list[str] = Field(default=[], description="Of VCO2, VE, heart rate and load, those that were not found.")
     by_profile: bool = Field(default=False, description="Whether one of the lab's profiles was used to read it.")
+    other_subject: bool = Field(
+        default=False, description="The test is stored as someone else's, so nothing was applied. PATCH moves it."
+    )
 
 
 class QueuedTest(BaseModel):
@@ -288,6 +303,9 @@ class Study(Bargain):
     repeat_share: float = Field(0.05, ge=0, le=0.45, description="Of an outside rater's tasks: hidden repeats.")
     repeat_gap: int = Field(10, ge=0, le=1000, description="The fewest other tasks between a test and its repeat.")
     outside_raters_take_queue: bool = Field(True, description="If false, they get only the tests assigned to them.")
+    retrain_after: int = Field(
+        10, ge=0, le=100_000, description="Newly reviewed tests after which a challenger is made unasked; 0 for never."
+    )
 
 
 class Letterhead(Input):

@@ -100,7 +100,7 @@ def list_references(service: Service) -> Items[int]:
 
 @router.post("/references", openapi_extra=ADMINISTRATORS)
 def add_references(service: Service, caller: Caller, selection: shapes.Selection) -> shapes.BulkOutcome:
-    """Use adjudicated tests for outside raters' practice, and to measure their accuracy."""
+    """Use adjudicated or imported tests for outside raters' practice, and to measure their accuracy."""
     with service.database.writing() as connection:
         return assignments.add_references(connection, caller.name, selection)
 

@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from vtml.errors import ModelError, ReadError, VtmlError
-from vtml.service.errors import DiskFull, Refusal
+from vtml.service.errors import DiskFull, Refusal, Stale
 from vtml.service.pages.rendering import render
 from vtml.service.storage.logins import WINDOW_MIN
 from vtml.service.storage.space import is_full
@@ -67,4 +67,5 @@ async def _respond(request: Request, error: Exception) -> Response:
             return RedirectResponse(f"/login?{urlencode({'next': request.url.path})}", 303)
         return render(request, "error.html", status, title=HTTPStatus(status).phrase, message=problem.message)
     headers = error.headers if isinstance(error, HTTPException) else _HEADERS.get(status)
-    return JSONResponse(Error(error=problem).model_dump(), status, headers)
+    details = error.details if isinstance(error, Stale) else {}
+    return JSONResponse(Error(error=problem).model_dump() | details, status, headers)

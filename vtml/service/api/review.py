@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Annotated, Literal
 
-from fastapi import Query
+from fastapi import Query, Response
 
 from vtml.service.api import blinding
 from vtml.service.api.access import (
@@ -18,12 +18,13 @@ from vtml.service.api.access import (
     Service,
     new_router,
 )
+from vtml.service.api.context import Context
 from vtml.service.errors import Forbidden
-from vtml.service.shapes import Agreement, Consensus, Items, Queue, StoredRating, Study
-from vtml.service.storage import agreement, finals, queue, ratings, study, tests
+from vtml.service.shapes import Account, Agreement, Consensus, Items, Queue, StoredRating, Study
+from vtml.service.storage import agreement, finals, queue, ratings, study, tests, withdrawing
 from vtml.verdict import prepared_for
 from vtml.workbench.curves import curves_of
-from vtml.workbench.shapes import Curves, CurvesQuery, NewRating
+from vtml.workbench.shapes import REVISION_HEADER, Curves, CurvesQuery, NewRating
 
 router = new_router("review")
 
@@ -62,10 +63,21 @@ def get_curves(service: Service, caller: Caller, test_id: PathId, query: Annotat
 
 
 @router.post("/tests/{test_id}/ratings", status_code=201, openapi_extra=RATING_PEOPLE)
-def add_rating(service: Service, caller: Caller, test_id: PathId, rating: NewRating) -> StoredRating:
-    """Rate a test. A second, different rating from the caller is a revision, for an administrator to weigh."""
+def add_rating(
+    service: Service, caller: Caller, test_id: PathId, rating: NewRating, response: Response
+) -> StoredRating:
+    """Rate a test. A second, different rating from the caller is a revision, for an administrator to weigh.
+
+    The header `Revision` names what is saved now. Sent back as `revision`, it guards against replacing anything else.
+    """
+    return _save(service, caller, test_id, rating, response, adjudicating=False)
+
+
+@router.delete("/tests/{test_id}/ratings", status_code=204, openapi_extra=RATING_PEOPLE)
+def withdraw_rating(service: Service, caller: Caller, test_id: PathId, revision: str | None = None) -> None:
+    """Withdraw the caller's rating, and the final values that rest on it. A later rating of this test is not blind."""
     with service.database.writing() as connection:
-        return ratings.add(connection, caller, blinding.test_to_rate(connection, caller, test_id), rating)
+        withdrawing.withdraw(connection, caller, blinding.test_to_rate(connection, caller, test_id), revision)
 
 
 @router.get("/tests/{test_id}/ratings", openapi_extra=LOGGED_IN)
@@ -78,10 +90,22 @@ def list_ratings(service: Service, caller: Caller, test_id: PathId) -> Items[Sto
 
 
 @router.post("/tests/{test_id}/adjudications", status_code=201, openapi_extra=ADMINISTRATORS)
-def adjudicate(service: Service, caller: Caller, test_id: PathId, rating: NewRating) -> StoredRating:
-    """Set a test's final values."""
+def adjudicate(
+    service: Service, caller: Caller, test_id: PathId, rating: NewRating, response: Response
+) -> StoredRating:
+    """Set a test's final values. `revision` and the header `Revision` work as they do for ratings."""
+    return _save(service, caller, test_id, rating, response, adjudicating=True)
+
+
+def _save(
+    service: Context, caller: Account, test_id: int, new: NewRating, response: Response, *, adjudicating: bool
+) -> StoredRating:
     with service.database.writing() as connection:
-        return ratings.add(connection, caller, tests.get(connection, test_id), rating, adjudicating=True)
+        test = blinding.test_to_rate(connection, caller, test_id)
+        stored = ratings.add(connection, caller, test, new, adjudicating=adjudicating)
+    # Whichever the route, what was just saved is all that its page now shows.
+    response.headers[REVISION_HEADER] = str(stored.id)
+    return stored
 
 
 @router.delete("/tests/{test_id}/notice", status_code=204, openapi_extra=ADMINISTRATORS)

@@ -129,6 +129,10 @@ def _store(service: Context, caller: Account, query: StoreQuery, name: str, foun
         test, is_new = tests.store(connection, caller.name, recording, result, change)
         if is_new:
             return upload(outcome="stored", test=test)
+        if editing.names_other_subject(test, change):
+            whose = " at ".join(filter(None, (test.subject_id, test.source)))
+            refusal = f"Not applied: this test is stored under subject {whose}, and stays there unless you edit it."
+            return upload(outcome="duplicate", test=test, message=refusal, other_subject=True)
         has_options = query.read_options() != ReadOptions() or is_profiled(found.notes)
         message = editing.upload_again(connection, caller, test, found, change, model, has_options)
         return upload(outcome="duplicate", test=tests.get(connection, test.id), message=message)

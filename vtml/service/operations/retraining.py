@@ -42,7 +42,8 @@ def _supervise(deployment: Deployment, database: Database, training_id: int, tar
                     process.wait(trainings.HEARTBEAT_S)
                 # A missed heartbeat is no reason to give up the retraining.
                 with suppress(sa.exc.OperationalError), database.writing() as connection:
-                    trainings.update(connection, training_id)
+                    if not trainings.update(connection, training_id):
+                        process.kill()
     finally:
         with database.writing() as connection:
             trainings.update(connection, training_id, **trainings.INTERRUPTED)
@@ -60,18 +61,23 @@ def retrain(deployment: Deployment, database: Database, training_id: int, target
         from vtml.learning import Settings, adapt, train
 
         with database.reading() as connection:
-            method = trainings.get(connection, training_id).method
+            training = trainings.get(connection, training_id)
+            method = training.method
             rated = list(ratings.rated_tests(connection, "final"))
             champion = models.load(connection, models.champion_version(connection))
             settings = Settings(target=target, tolerance_l_min=target and study.current(connection).tolerance_l_min)
         run = (adapt if method == "adapt" else train)(rated, settings, champion=champion, on_progress=report)
-        report("Logging the run to MLflow")
-        message = " ".join([run.comparison.verdict, *run.notes, _log(deployment, run)])
+        message = " ".join([run.comparison.verdict, *run.notes])
+        # Runs that nobody asked for would pile up there.
+        if training.started_by != trainings.AUTOMATIC:
+            report("Logging the run to MLflow")
+            message += f" {_log(deployment, run)}"
         comparison = Comparison(**asdict(run.comparison), champion_version=champion.version)
         outcome = {"state": "succeeded", "message": message, "model_version": run.model.version}
         with database.writing() as connection:
             if trainings.update(connection, training_id, **outcome):
                 models.add(connection, run.model, method, len(rated), comparison, run.metrics)
+                models.drop_old_challengers(connection)
     except VtmlError as error:
         report(str(error), "failed")
     except Exception as error:

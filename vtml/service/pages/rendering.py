@@ -6,6 +6,7 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 
 from vtml.service.api.access import SESSION_COOKIE, csrf_token
+from vtml.service.storage import models
 from vtml.workbench.serving import templates
 
 _TEMPLATES = templates("vtml.service.pages")
@@ -13,9 +14,15 @@ _TEMPLATES = templates("vtml.service.pages")
 
 def render(request: Request, template: str, status: int = 200, /, **values: object) -> HTMLResponse:
     caller = getattr(request.state, "account", None)
+    is_administrator, better = caller is not None and caller.role == "administrator", None
+    # An error page must not need the database.
+    if is_administrator and status == 200:
+        with request.app.state.context.database.reading() as connection:
+            better = models.better_challenger(connection)
     shared = {
         "caller": caller,
-        "is_administrator": caller is not None and caller.role == "administrator",
+        "is_administrator": is_administrator,
+        "better": better,
         "is_staff": caller is not None and caller.role in ("administrator", "technician"),
         "csrf_token": csrf_token(request.cookies.get(SESSION_COOKIE, "")) if caller else "",
     }

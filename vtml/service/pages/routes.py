@@ -33,6 +33,7 @@ from vtml.service.pages.rendering import render
 from vtml.service.shapes import AuditQuery, Labels, Paging, StoredRating, TestQuery
 from vtml.service.storage import finals, letterhead, marks, queue, ratings
 from vtml.service.storage import tests as stored_tests
+from vtml.service.storage.saved import saved_for
 from vtml.workbench.shapes import draft_of
 
 router = APIRouter(route_class=GuardedRoute, include_in_schema=False)
@@ -78,8 +79,10 @@ def subject_page(request: Request, service: Service, caller: Caller, who: Annota
 def rating_page(request: Request, service: Service, caller: Caller, test_id: PathId) -> HTMLResponse:
     with service.database.reading() as connection:
         queue.require_ratable(test := blinding.test_to_rate(connection, caller, test_id))
-        revising = ratings.has_rated(connection, caller, test)
-    return render(request, "rate.html", test_id=test_id, revising=revising)
+        saved = saved_for(caller, test, ratings.of_test(connection, test), adjudicating=False)
+        has_rated = ratings.has_rated(connection, caller, test)
+    start = (saved.draft or {}) | {"revision": saved.revision}
+    return render(request, "rate.html", test_id=test_id, start=start, revising=bool(saved.draft), has_rated=has_rated)
 
 
 @router.get("/tests/{test_id}/adjudicate", openapi_extra=ADMINISTRATORS)
@@ -87,8 +90,9 @@ def adjudication_page(request: Request, service: Service, caller: Caller, test_i
     answers = _answers(service, caller, test_id)
     queue.require_ratable(answers["test"])
     # Where raters differ, no answer is put in place, so that Enter cannot settle a dispute unseen.
-    is_open = answers["ratings"] and answers["test"].final is None
-    start = None if is_open else draft_of(answers["record"]) | {"comment": answers["record"].comment[:2000]}
+    saved = saved_for(caller, answers["test"], answers["ratings"], adjudicating=True)
+    offered = {} if answers["ratings"] else draft_of(answers["record"])
+    start = {**(saved.draft or offered), "revision": saved.revision}
     return render(request, "adjudicate.html", test_id=test_id, start=start, **answers)
 
 
@@ -110,7 +114,8 @@ def models_page(request: Request, service: Service) -> HTMLResponse:
     with service.database.reading() as connection:
         reviewed = stored_tests.count_by_review_state(connection).get("reviewed", 0)
     trainings = models.list_trainings(service, limit=10).items
-    return render(request, "models.html", models=models.list_models(service), trainings=trainings, reviewed=reviewed)
+    values = {"models": models.list_models(service), "reviewed": reviewed, "rules": review.get_study(service)}
+    return render(request, "models.html", trainings=trainings, **values)
 
 
 @router.get("/administration", openapi_extra=ADMINISTRATORS)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import fmean
+from typing import Any
 
 import sqlalchemy as sa
 
 from vtml.ratings.rater_model import Measured, measure_rater, repeatability
 from vtml.recording import THRESHOLDS, Threshold
 from vtml.service.bodies.crowd import Accuracy
-from vtml.service.storage.tables import accounts, ratings, reference_tests, tasks
+from vtml.service.storage.tables import RATING_STANDS, accounts, ratings, reference_tests, tasks, tests
 
 ByRater = dict[tuple[str, Threshold], Measured]
 # Feedback changes a rater, so practice counts only until there are this many hidden references.
@@ -59,33 +61,36 @@ def of_raters(connection: sa.Connection) -> list[Accuracy]:
 
 
 def _checks(connection: sa.Connection, raters: Sequence[str] | None) -> dict[tuple[str, Threshold], _Checks]:
-    """A reference counts as it is adjudicated now, and only while it is one, so a bad one can be put right."""
-    first = tasks.alias("first")
-    newest = sa.select(sa.func.max(ratings.c.id)).filter_by(kind="adjudication").group_by(ratings.c.test_id)
-    newest = newest.where(ratings.c.test_id.in_(sa.select(reference_tests.c.test_id)))
-    against = {
-        ratings: (ratings.c.id.in_(newest), tasks.c.purpose.in_(("practice", "reference"))),
-        first: (
-            *(first.c.account_id == tasks.c.account_id, first.c.purpose == "rating", first.c.state == "answered"),
-            tasks.c.purpose == "repeat",
-        ),
-    }
+    """A reference counts with today's final values, and only while it is one, so a bad one can be put right."""
+    answered = sa.select(tasks, accounts.c.name).join(accounts).where(tasks.c.state == "answered")
+    answered = answered.where(sa.true() if raters is None else accounts.c.name.in_(raters))
+    checked = answered.with_only_columns(tasks.c.test_id).where(tasks.c.purpose != "rating").correlate(None)
+    rows = connection.execute(answered.where(tasks.c.test_id.in_(checked)).order_by(tasks.c.id)).mappings().all()
+    references = _behind_references(connection, checked) if rows else {}
+    first = {(row["name"], row["test_id"]): [row] for row in rows if row["purpose"] == "rating"}
     found: dict[tuple[str, Threshold], _Checks] = defaultdict(_Checks)
-    for other, conditions in against.items():
-        query = (
-            sa.select(accounts.c.name, tasks.c.purpose, tasks.c.vt1, tasks.c.vt2)
-            .add_columns(*(other.c[name].label(f"other_{name}") for name in THRESHOLDS))
-            .select_from(tasks.join(accounts).join(other, other.c.test_id == tasks.c.test_id))
-            .where(tasks.c.state == "answered", *conditions)
-            .where(sa.true() if raters is None else accounts.c.name.in_(raters))
-        )
-        for row in connection.execute(query.order_by(tasks.c.id)).mappings():
-            for name in THRESHOLDS:
-                own, others = row[name]["level"], row[f"other_{name}"]["level"]
-                if (own, others) != (None, None):
-                    difference = None if None in (own, others) else own - others
-                    found[row["name"], name].differences[row["purpose"]].append(difference)
+    for row in (each for each in rows if each["purpose"] != "rating"):
+        is_repeat = row["purpose"] == "repeat"
+        others = first.get((row["name"], row["test_id"])) if is_repeat else references.get(row["test_id"])
+        for name in THRESHOLDS:
+            levels = [each[name]["level"] for each in others or () if each[name]["finding"] != "not_rated"]
+            own = row[name]["level"]
+            if levels and (own, levels[0]) != (None, None):
+                difference = None if None in (own, *levels) else own - fmean(levels)
+                found[row["name"], name].differences[row["purpose"]].append(difference)
     return found
+
+
+def _behind_references(connection: sa.Connection, test_ids: sa.Select[Any]) -> dict[int, list[sa.RowMapping]]:
+    """The ratings that each reference's final values rest on, as rows, since only those hold the levels."""
+    query = sa.select(ratings, accounts.c.name, tests.c.final).select_from(ratings.join(accounts).join(tests))
+    query = query.join(reference_tests).where(RATING_STANDS, tests.c.id.in_(test_ids)).order_by(ratings.c.id)
+    newest: dict[int, dict[str, sa.RowMapping]] = defaultdict(dict)
+    for row in connection.execute(query).mappings():
+        final = row["final"]
+        if row["name"] in final["set_by"] and row["kind"] == ("adjudication" if final["adjudicated"] else "rating"):
+            newest[row["test_id"]][row["name"]] = row
+    return {test_id: list(by_rater.values()) for test_id, by_rater in newest.items()}
 
 
 def _percent(level: float | None) -> float | None:

@@ -13,8 +13,7 @@ from pydantic_core import from_json
 from vtml.ratings.rater_model import RaterProfile, fit_raters
 from vtml.recording import THRESHOLDS, Threshold
 from vtml.service.shapes import ModelAgreement, RaterAgreement
-from vtml.service.storage.blanks import left_blank
-from vtml.service.storage.tables import accounts, earlier_results, ratings, tests
+from vtml.service.storage.tables import RATING_STANDS, accounts, earlier_results, ratings, tests
 
 _Pairs = list[tuple[float, float]]
 
@@ -26,15 +25,13 @@ class _Mark(NamedTuple):
 
 
 def of_raters(connection: sa.Connection) -> list[RaterAgreement]:
-    query = sa.select(ratings.c.test_id, accounts.c.name, ratings.c.comment, *_as_text(ratings, *THRESHOLDS))
-    query = query.join_from(ratings, accounts).where(ratings.c.kind == "rating").order_by(ratings.c.id)
+    query = sa.select(ratings.c.test_id, accounts.c.name, *_as_text(ratings, *THRESHOLDS))
+    query = query.join_from(ratings, accounts).where(ratings.c.kind == "rating", RATING_STANDS).order_by(ratings.c.id)
     rows, found = connection.execute(query).all(), []
     for position, threshold in enumerate(THRESHOLDS):
         panels: dict[int, list[_Mark]] = defaultdict(list)
-        blank = left_blank(threshold)
-        for test_id, rater, comment, *answers in rows:
-            if comment != blank:
-                answer = from_json(answers[position])
+        for test_id, rater, *answers in rows:
+            if (answer := from_json(answers[position]))["finding"] != "not_rated":
                 panels[test_id].append(_Mark(rater, answer["level"], answer["vo2_l_min"]))
         found += _of_threshold(threshold, panels)
     return sorted(found, key=lambda each: (each.rater, each.threshold))

@@ -11,6 +11,7 @@ from vtml.service.bodies.crowd import BulkOutcome, LeftOut, NewAssignments, Sele
 from vtml.service.errors import NotFound, Refusal
 from vtml.service.shapes import Account, StoredTest
 from vtml.service.storage import accounts, audit, queue, tables, tests
+from vtml.service.storage.ratings import of_test
 from vtml.service.storage.tables import assignments, ratings, reference_tests, tasks
 
 _NO_PHASE = "no incremental phase"
@@ -70,8 +71,9 @@ def add_references(connection: sa.Connection, actor: str, selection: Selection) 
     def add(test: StoredTest) -> str | None:
         if test.id in known:
             return "a reference test already"
-        if not (test.final and test.final.adjudicated):
-            return "not adjudicated; set its final values first"
+        # Blind raters are the ones to be measured, so their own consensus is no yardstick.
+        if not test.final or any(each.blind for each in test.final.behind(of_test(connection, test))):
+            return "not adjudicated or imported; set its final values first"
         connection.execute(reference_tests.insert().values(test_id=test.id))
         connection.execute(assignments.delete().filter_by(test_id=test.id))
         audit.record(connection, actor, "added reference test", f"test {test.id}")

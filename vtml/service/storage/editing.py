@@ -83,6 +83,12 @@ def rescore(
         audit.record(connection, actor, "scored test again", f"test {test.id}, model {model.version}")
 
 
+def names_other_subject(test: StoredTest, change: TestChange) -> bool:
+    """Two centres may use the same pseudonym, so the source is part of who someone is."""
+    pairs = ((test.subject_id, change.subject_id), (test.source, change.source))
+    return bool(test.subject_id) and any(stored and asked and stored != asked for stored, asked in pairs)
+
+
 def upload_again(
     connection: sa.Connection,
     editor: Account,

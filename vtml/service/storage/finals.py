@@ -13,23 +13,16 @@ from vtml.recording import THRESHOLDS, Recording
 from vtml.result import Result
 from vtml.service.shapes import Final, StoredRating, StoredTest, Study
 from vtml.service.storage import accuracy, audit, marks, tests
+from vtml.service.storage.saved import comment_of
+from vtml.service.storage.tables import RATING_STANDS, accounts, ratings
 
 
 def record_of(test: StoredTest, recording: Recording, result: Result, given: Sequence[StoredRating] = ()) -> Result:
     """The final values with all that follows from them, or the model's result while there are none."""
     if (final := test.final) is None:
         return result
-    behind = ratings_behind(final, given)
-    said = [f"{each.comment} ({each.rater})" if len(behind) > 1 else each.comment for each in behind if each.comment]
-    return marks.with_marks(
-        recording, result, (final.vt1, final.vt2), " and ".join(final.set_by), test.final_phase, " ".join(said)
-    )
-
-
-def ratings_behind(final: Final, given: Sequence[StoredRating]) -> list[StoredRating]:
-    if final.adjudicated:
-        return [each for each in given if each.kind == "adjudication"][-1:]
-    return [each for each in given if each.kind == "rating" and each.rater in final.set_by]
+    by, comment = " and ".join(final.set_by), comment_of(final.behind(given))
+    return marks.with_marks(recording, result, (final.vt1, final.vt2), by, test.final_phase, comment)
 
 
 def settle(connection: sa.Connection, test: StoredTest, given: Sequence[StoredRating], rules: Study) -> None:
@@ -46,10 +39,17 @@ def settle(connection: sa.Connection, test: StoredTest, given: Sequence[StoredRa
             _raise_notice(connection, test, newest)
     elif len(first) < rules.raters_per_test:
         tests.update(connection, test, review_state="waiting")
-    elif len(first) == len(given) and marks.agree(first, recording, result, rules):
+    elif _are_independent(connection, test, given) and marks.agree(first, recording, result, rules):
         _set_final(connection, test, decided, recording, result)
     else:
         tests.update(connection, test, review_state="disputed")
+
+
+def _are_independent(connection: sa.Connection, test: StoredTest, given: Sequence[StoredRating]) -> bool:
+    """Whoever revises a rating, or withdraws it and rates again, may have seen the others'."""
+    withdrew = sa.select(accounts.c.name).join(ratings).where(ratings.c.test_id == test.id, ~RATING_STANDS)
+    others_unseen = len(given) == 1 or {each.rater for each in given}.isdisjoint(connection.scalars(withdrew))
+    return others_unseen and all(each.kind == "rating" for each in given)
 
 
 def _set_final(
@@ -86,7 +86,7 @@ def measure(
     record = record_of(test, recording, result)
     measured: dict[str, object] = {
         each.threshold: marks.completed(getattr(test.final, each.threshold), each)
-        if keep_stored
+        if keep_stored or not getattr(test.final, each.threshold).is_rated
         else marks.placed(each)
         for each in record.thresholds
     }

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import sqlalchemy as sa
 
@@ -15,10 +15,15 @@ from vtml.recording import THRESHOLDS, Recording, Threshold
 from vtml.result import Result
 from vtml.service.shapes import Account, StoredRating, StoredTest
 from vtml.service.storage import accounts, audit, finals, marks, ratings, study, tables, tests
-from vtml.service.storage.blanks import left_blank, was_given
 from vtml.verdict import DEFAULT_NAME, Verdict, apply_verdict
 
-Answers = Mapping[Threshold, str | float]
+
+@dataclass
+class Answers:
+    """One rater's. A threshold that is not among the `marks` was not rated."""
+
+    marks: dict[Threshold, str | float] = field(default_factory=dict)
+    accepted: list[Threshold] = field(default_factory=list)
 
 
 def account_name(rater: str) -> str:
@@ -36,7 +41,7 @@ def account_name(rater: str) -> str:
 
 
 def record_with(recording: Recording, result: Result, answers: Answers) -> Result:
-    vt1, vt2 = (answers.get(name, "indeterminate") for name in THRESHOLDS)
+    vt1, vt2 = (answers.marks.get(name, "indeterminate") for name in THRESHOLDS)
     return apply_verdict(recording, result, Verdict(vt1=vt1, vt2=vt2, by=DEFAULT_NAME))
 
 
@@ -55,8 +60,9 @@ def add_ratings(
         except MarkError as error:
             problems.append(f"the rating by {name} was left out. {error}")
             continue
+        levelled |= {each: marks.LevelledMark(finding="not_rated") for each in THRESHOLDS if each not in answers.marks}
         if earlier := next((each for each in given if each.rater == name), None):
-            if any(_differs(earlier, threshold, levelled[threshold]) for threshold in answers):
+            if any(_differs(earlier, threshold, levelled[threshold]) for threshold in answers.marks):
                 problems.append(f"{name} has rated test {test.id} otherwise, and that rating stays. Adjudicate it.")
             continue
         insert = tables.ratings.insert().values(
@@ -65,7 +71,8 @@ def add_ratings(
             account_id=_account(connection, actor, name).id,
             kind="rating",
             blind=False,
-            comment="".join(left_blank(each) for each in THRESHOLDS if each not in answers),
+            accepted=answers.accepted,
+            comment="",
         )
         added.append(StoredRating(**connection.execute(insert.returning(tables.ratings)).mappings().one(), rater=name))
         audit.record(connection, actor, "imported rating", f"test {test.id}, rating {added[-1].id}")
@@ -78,8 +85,6 @@ def add_ratings(
 
 
 def _differs(earlier: StoredRating, threshold: Threshold, mark: marks.LevelledMark) -> bool:
-    if not was_given(earlier, threshold):
-        return True
     stored = getattr(earlier, threshold)
     return bool(stored.finding != mark.finding or abs((stored.time_s or 0) - (mark.time_s or 0)) > 1)
 

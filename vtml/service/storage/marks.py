@@ -52,10 +52,17 @@ def with_marks(
     """The result with stored marks, VT1's and then VT2's, on the phase on which they were set."""
     first_s, last_s = recording.time_s[[0, -1]].tolist()
     # The first release took marks a little beyond the recording.
-    vt1, vt2 = (each.finding if each.time_s is None else min(max(each.time_s, first_s), last_s) for each in marks)
+    stated = (each if each.is_rated else PlacedMark(finding="indeterminate") for each in marks)
+    vt1, vt2 = (each.finding if each.time_s is None else min(max(each.time_s, first_s), last_s) for each in stated)
     # An account may be called "model".
     verdict = Verdict(vt1=vt1, vt2=vt2, by="the account model" if by == "model" else by, comment=comment)
-    return apply_verdict(recording, replace(result, phase=phase or result.phase), verdict)
+    record = apply_verdict(recording, replace(result, phase=phase or result.phase), verdict)
+    # A result has no such finding, so its reason says that nobody judged the threshold.
+    vt1_found, vt2_found = (
+        found if mark.is_rated else replace(found, reasons=("not rated",))
+        for mark, found in zip(marks, record.thresholds, strict=True)
+    )
+    return replace(record, vt1=vt1_found, vt2=vt2_found)
 
 
 def completed(mark: PlacedMark, found: ThresholdResult) -> PlacedMark:
@@ -71,11 +78,20 @@ def common_phase(ratings: Sequence[StoredRating], found: Phase) -> Phase:
 
 
 def agree(answers: Sequence[StoredRating | Final], recording: Recording, result: Result, rules: Study) -> bool:
-    """Whether every two answers agree on both thresholds. A mark beside "indeterminate" is a disagreement."""
-    vt1_s, vt2_s = ([getattr(each, name).time_s for each in answers] for name in THRESHOLDS)
+    """Whether every two answers agree on both thresholds. A mark beside "indeterminate" is a disagreement.
+
+    A rater's blank contradicts nobody. A mark where the final values have a blank is news, though.
+    """
+    given = {
+        name: [getattr(each, name) for each in answers if getattr(each, name).is_rated or isinstance(each, Final)]
+        for name in THRESHOLDS
+    }
+    vt1_s, vt2_s = ([each.time_s for each in given[name]] for name in THRESHOLDS)
     if any(None in times_s and any(each is not None for each in times_s) for times_s in (vt1_s, vt2_s)):
         return False
-    if None not in vt1_s + vt2_s and max(vt1_s) >= min(vt2_s):
+    if any(vt2_s) and any(each.finding == "not_reached" for each in given["vt1"]):
+        return False
+    if vt1_s and vt2_s and None not in vt1_s + vt2_s and max(vt1_s) >= min(vt2_s):
         return False
     progress = markable_part(recording, _prepared(recording, result)).progress
     limits, by_power = KimLimits(rules.max_power_w, rules.max_share), not (result.peak and is_treadmill(result.peak))
@@ -92,7 +108,7 @@ def agree(answers: Sequence[StoredRating | Final], recording: Recording, result:
     return all(
         are_close(name, pair)
         for name in THRESHOLDS
-        for pair in combinations([getattr(each, name) for each in answers], 2)
+        for pair in combinations(given[name], 2)
         if pair[0].time_s is not None
     )
 
@@ -100,8 +116,9 @@ def agree(answers: Sequence[StoredRating | Final], recording: Recording, result:
 def mean_mark(marks: Sequence[PlacedMark], weights: Sequence[float] | None = None) -> PlacedMark:
     """Of marks that agree. Only the time is averaged; all else is read off the curves there."""
     if times_s := [each.time_s for each in marks if each.time_s is not None]:
+        weights = weights and [weight for weight, each in zip(weights, marks, strict=True) if each.time_s is not None]
         return PlacedMark(finding="marked", time_s=round(fmean(times_s, weights), 1))
-    findings = {each.finding for each in marks}
+    findings = {each.finding for each in marks if each.is_rated} or {"not_rated"}
     return PlacedMark(finding=findings.pop() if len(findings) == 1 else "indeterminate")
 
 
@@ -114,6 +131,7 @@ def as_rating(stored: StoredRating, threshold: Threshold, measured: Measured | N
         indeterminate=mark.finding != "marked",
         not_reached=mark.finding == "not_reached",
         blind=stored.blind,
+        accepted=threshold in stored.accepted,
         rater_bias=measured.bias if measured else None,
         rater_sd=measured.sd if measured else None,
     )

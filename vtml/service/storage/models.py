@@ -12,10 +12,15 @@ from vtml.service.shapes import Comparison, Method, Models, StoredModel
 from vtml.service.storage import audit
 from vtml.service.storage.database import Database
 from vtml.service.storage.paging import count
-from vtml.service.storage.tables import models, promotions
+from vtml.service.storage.tables import audit_events, models, promotions, trainings
+from vtml.service.storage.trainings import AUTOMATIC
 
 _NEWEST_FIRST = sa.select(promotions.c.version).order_by(promotions.c.id.desc())
 _NEWEST = _NEWEST_FIRST.limit(1)
+_PROMOTED = "promoted model"
+# A rollback leaves no trace in `promotions`.
+_EVER_PROMOTED = sa.select(audit_events.c.subject).filter_by(action=_PROMOTED)
+AUTOMATIC_KEPT = 3
 
 
 class Champion:
@@ -59,6 +64,31 @@ def add(
         )
 
 
+def drop_old_challengers(connection: sa.Connection) -> None:
+    """Only those that nobody asked for and that never scored a test."""
+    made = sa.select(trainings.c.model_version).where(trainings.c.model_version.is_not(None))
+    unasked = sa.select(models.c.version).where(
+        models.c.method != "upload",
+        models.c.version.in_(made.filter_by(started_by=AUTOMATIC)),
+        models.c.version.not_in(made.where(trainings.c.started_by != AUTOMATIC)),
+        models.c.version.not_in(_EVER_PROMOTED),
+    )
+    for version in connection.scalars(unasked.order_by(models.c.id.desc())).all()[AUTOMATIC_KEPT:]:
+        connection.execute(models.delete().filter_by(version=version))
+        audit.record(connection, AUTOMATIC, "deleted model", version)
+
+
+def better_challenger(connection: sa.Connection) -> Comparison | None:
+    """How the newest challenger compares, if it beats today's champion and has not been tried and rolled back."""
+    query = sa.select(models.c.version, models.c.comparison).where(models.c.method != "upload")
+    if (newest := connection.execute(query.order_by(models.c.id.desc()).limit(1)).first()) is None:
+        return None
+    versus = Comparison(**newest.comparison)
+    if not versus.challenger_wins or versus.champion_version != champion_version(connection):
+        return None
+    return None if connection.scalar(_EVER_PROMOTED.filter_by(subject=newest.version).limit(1)) else versus
+
+
 def add_uploaded(connection: sa.Connection, model: Model) -> bool:
     """Return whether the model is new. What it was fitted on is not here, so no fair comparison can be made."""
     if model.version == load_model().version or count(connection, models, models.c.version == model.version):
@@ -90,7 +120,7 @@ def promote(connection: sa.Connection, actor: str, version: str) -> None:
     """Only a model that loads can become the champion."""
     if load(connection, version).version != champion_version(connection):
         connection.execute(promotions.insert().values(version=None if version == load_model().version else version))
-        audit.record(connection, actor, "promoted model", version)
+        audit.record(connection, actor, _PROMOTED, version)
 
 
 def roll_back(connection: sa.Connection, actor: str) -> None:

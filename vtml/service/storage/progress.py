@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from vtml.service.bodies.crowd import RaterProgress
 from vtml.service.storage import accuracy
-from vtml.service.storage.tables import accounts, assignments, ratings, tasks
+from vtml.service.storage.tables import RATING_STANDS, accounts, assignments, ratings, tasks
 
 
 def of_raters(connection: sa.Connection) -> list[RaterProgress]:
@@ -18,7 +18,7 @@ def of_raters(connection: sa.Connection) -> list[RaterProgress]:
         *(accounts.c[name] for name in ("id", "name", "role", "active")),
         sa.func.coalesce(accounts.c.credit, "").label("credit"),
         own(assignments).label("assigned"),
-        own(ratings, ratings.c.kind == "rating").label("rated"),
+        own(ratings, ratings.c.kind == "rating", RATING_STANDS).label("rated"),
         own(tasks, is_answered, tasks.c.purpose == "practice").label("practised"),
         own(tasks, is_answered, tasks.c.purpose.in_(("reference", "repeat"))).label("checked"),
         own(tasks, tasks.c.state == "skipped").label("skipped"),

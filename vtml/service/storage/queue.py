@@ -13,7 +13,7 @@ from vtml.service.errors import Conflict
 from vtml.service.shapes import Queue, QueuedTest, QueueReason, ReviewState, StoredTest
 from vtml.service.storage import audit, study
 from vtml.service.storage.paging import count
-from vtml.service.storage.tables import assignments, ratings, tests
+from vtml.service.storage.tables import RATING_STANDS, assignments, ratings, tests
 
 _RECENT_TESTS = 50
 MOST_USEFUL_FIRST: tuple[sa.ColumnElement[Any], ...] = (tests.c.raters.desc(), tests.c.doubt.desc(), tests.c.id.desc())
@@ -58,7 +58,7 @@ def is_assigned(account_id: int) -> sa.ColumnElement[bool]:
 
 
 def is_rated(account_id: int) -> sa.ColumnElement[bool]:
-    return sa.exists().where(ratings.c.test_id == tests.c.id, ratings.c.account_id == account_id)
+    return sa.exists().where(ratings.c.test_id == tests.c.id, ratings.c.account_id == account_id, RATING_STANDS)
 
 
 def listed(connection: sa.Connection, state: Literal["waiting", "disputed"], account_id: int, limit: int) -> Queue:

@@ -10,16 +10,20 @@ import sqlalchemy as sa
 
 from vtml.prepare import PrepareOptions
 from vtml.ratings import RatedTest
-from vtml.recording import THRESHOLDS
+from vtml.recording import THRESHOLDS, Threshold
+from vtml.result import Result
 from vtml.service.shapes import Account, StoredRating, StoredTest, Study
-from vtml.service.storage import accuracy, audit, blanks, finals, marks, study, tables, tests
+from vtml.service.storage import accuracy, audit, finals, marks, study, tables, tests
 from vtml.service.storage.packing import public_id
 from vtml.service.storage.queue import require_ratable
-from vtml.service.storage.tables import accounts, ratings
+from vtml.service.storage.saved import own_ratings, saved_for
+from vtml.service.storage.tables import RATING_STANDS, accounts, earlier_results, ratings
 from vtml.verdict import DEFAULT_NAME, apply_verdict
 from vtml.workbench.shapes import NewRating
 
-WITH_RATER = sa.select(ratings, accounts.c.name.label("rater")).join(accounts).order_by(ratings.c.id)
+WITH_RATER = (
+    sa.select(ratings, accounts.c.name.label("rater")).join(accounts).where(RATING_STANDS).order_by(ratings.c.id)
+)
 
 
 def add(
@@ -33,17 +37,20 @@ def add(
     # An end beyond the recording is stored as the recording's own.
     ends = {name: getattr(record.phase, name) for name in ("start_s", "end_s") if getattr(new, name) is not None}
     given, new = of_test(connection, test), new.model_copy(update=ends)
-    own = [each for each in given if each.rater == account.name and (each.kind == "adjudication") == adjudicating]
+    own = own_ratings(account, given, adjudicating=adjudicating)
     # An adjudicator who repeats a decision after someone else has spoken is standing by it, which is news.
     if own and is_same_opinion(own[-1], new) and (not adjudicating or (own[-1] is given[-1] and test.final)):
         return own[-1]
+    saved_for(account, test, given, adjudicating=adjudicating).require(new.revision)
     kind = "adjudication" if adjudicating else "revision" if own else "rating"
+    blind = kind == "rating" and account.role in ("rater", "outside_rater") and not has_rated(connection, account, test)
     insert = ratings.insert().values(
         **{threshold: mark.model_dump() for threshold, mark in marks.levelled(recording, record).items()},
         test_id=test.id,
         account_id=account.id,
         kind=kind,
-        blind=kind == "rating" and account.role in ("rater", "outside_rater"),
+        blind=blind,
+        accepted=[] if blind else _accepted(connection, test, record, given),
         comment=new.comment,
         averaging=new.averaging,
         start_s=new.start_s,
@@ -58,6 +65,21 @@ def add(
     return stored
 
 
+def _accepted(
+    connection: sa.Connection, test: StoredTest, record: Result, given: Sequence[StoredRating]
+) -> list[Threshold]:
+    """The marks that are just where a model put them. An earlier one counts: the page may be older than the result."""
+    accepted = []
+    for found in record.thresholds:
+        name = found.threshold
+        earlier = connection.scalars(sa.select(earlier_results.c[name]).filter_by(test_id=test.id))
+        offered_s = [getattr(test, name).time_s, *(each["time_s"] for each in earlier)]
+        offered_s += [getattr(each, name).time_s for each in given if name in each.accepted]
+        if found.time_s is not None and round(found.time_s, 1) in {each and round(each, 1) for each in offered_s}:
+            accepted.append(name)
+    return accepted
+
+
 def of_test(connection: sa.Connection, test: StoredTest) -> list[StoredRating]:
     return of_tests(connection, [test.id])[test.id]
 
@@ -70,6 +92,7 @@ def of_tests(connection: sa.Connection, test_ids: list[int]) -> dict[int, list[S
 
 
 def has_rated(connection: sa.Connection, account: Account, test: StoredTest) -> bool:
+    """Even if the rating was withdrawn: the answers have been open to the rater since."""
     own = sa.select(ratings.c.id).filter_by(account_id=account.id, test_id=test.id)
     return connection.scalar(own.limit(1)) is not None
 
@@ -89,7 +112,7 @@ def rated_tests(connection: sa.Connection, which: Literal["final", "all"]) -> It
         given = of_test(connection, test)
         counted = [each for each in given if each.kind == "rating"]
         if which == "final" and test.final:
-            counted = finals.ratings_behind(test.final, given)
+            counted = test.final.behind(given)
         yield as_rated_test(connection, test, counted, measured)
 
 
@@ -103,7 +126,7 @@ def as_rated_test(
             marks.as_rating(each, name, measured.get((each.rater, name)))
             for each in counted
             for name in THRESHOLDS
-            if blanks.was_given(each, name)
+            if getattr(each, name).is_rated
         ),
         # Two centres may well use the same pseudonyms.
         f"{source}/{test.subject_id}" if test.subject_id else public_id(test.id),

@@ -143,9 +143,15 @@ ratings = _table(
     sa.Column("start_s", sa.Double),
     sa.Column("end_s", sa.Double),
     sa.Column("spent_s", sa.Double),
+    _required("accepted", JsonText, server_default="[]"),
     sa.Index("ratings_by_test", "test_id"),
     sa.Index("ratings_by_account", "account_id", "test_id"),
 )
+# A rating cannot be changed or deleted. One that is listed here stays on record, and counts for nothing.
+withdrawals = _table(
+    "withdrawals", _required("rating_id", sa.Integer, sa.ForeignKey("ratings.id", ondelete="CASCADE"), unique=True)
+)
+RATING_STANDS = ~sa.exists().where(withdrawals.c.rating_id == ratings.c.id)
 invitations = _table(
     "invitations",
     _required("digest", sa.Text, unique=True),

@@ -90,7 +90,8 @@ def answer(connection: sa.Connection, account: Account, task: StoredTask, new: N
         each.threshold: marks.placed(each).model_dump() | {"level": level}
         for each, level in zip(record.thresholds, levels, strict=True)
     }
-    _close(connection, account, task, state="answered", answered_at=now(), answer=new.model_dump(), **placed)
+    answer = new.model_dump(exclude={"revision"})
+    _close(connection, account, task, state="answered", answered_at=now(), answer=answer, **placed)
     if task.purpose == "rating":
         ratings.add(connection, account, tests.get(connection, task.test_id), new)
     else:

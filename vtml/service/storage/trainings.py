@@ -8,19 +8,38 @@ import sqlalchemy as sa
 
 from vtml.service.errors import Conflict, NotFound
 from vtml.service.shapes import Method, Training
-from vtml.service.storage import audit
+from vtml.service.storage import audit, study
 from vtml.service.storage.paging import count
-from vtml.service.storage.tables import now, tests, trainings
+from vtml.service.storage.tables import now, ratings, tests, trainings
 
 HEARTBEAT_S = 5
+# No account can have this name.
+AUTOMATIC = "the service"
+# An import, or a sitting of a rater, is waited out.
+QUIET_FOR = timedelta(seconds=60)
 _PRESUMED_DEAD_AFTER = timedelta(seconds=60)
 _RUNNING = trainings.c.state == "running"
 INTERRUPTED = {"state": "interrupted", "message": "It was stopped before it had made a model. Start it again."}
 
 
+def is_due(connection: sa.Connection) -> bool:
+    """Whether enough tests have been reviewed since the last retraining for the service to start one by itself."""
+    wanted, latest = study.current(connection).retrain_after, recent(connection, 2)
+    rated_at = connection.scalar(sa.select(ratings.c.created_at).order_by(ratings.c.id.desc()).limit(1))
+    if not wanted or not rated_at or now() - rated_at < QUIET_FOR or any(each.state == "running" for each in latest):
+        return False
+    # One that a restart cut short is made up for, but only once: it may be what brings the machine down.
+    if [each.state for each in latest].count("interrupted") == 1:
+        latest = [each for each in latest if each.state != "interrupted"]
+    newer = sa.select(ratings.c.test_id).where(ratings.c.created_at > latest[0].started_at if latest else sa.true())
+    return count(connection, tests, tests.c.review_state == "reviewed", tests.c.id.in_(newer)) >= wanted
+
+
 def start(connection: sa.Connection, actor: str, method: Method) -> Training:
     silent = trainings.c.alive_at < now() - _PRESUMED_DEAD_AFTER
     connection.execute(trainings.update().where(_RUNNING, silent), INTERRUPTED)
+    gave_way = INTERRUPTED | {"message": "It gave way to a retraining that an administrator started."}
+    connection.execute(trainings.update().where(_RUNNING, trainings.c.started_by == AUTOMATIC), gave_way)
     if count(connection, trainings, _RUNNING):
         raise Conflict("A retraining is running already. Wait until it ends.")
     if not count(connection, tests, tests.c.review_state == "reviewed"):

@@ -12,7 +12,7 @@ from vtml.errors import MarkError, VtmlError
 from vtml.ratings import RatedTest, place_ratings
 from vtml.ratings.archive import load_zipped
 from vtml.ratings.sheets.people import pseudonym
-from vtml.recording import THRESHOLDS, Recording, Threshold
+from vtml.recording import THRESHOLDS, Recording
 from vtml.result import Result
 from vtml.service.api.context import Context
 from vtml.service.bodies.imports import ImportedTest, ImportOptions, ImportReport
@@ -75,18 +75,20 @@ def import_test(
 
 def _answers(test: RatedTest, recording: Recording, result: Result) -> tuple[dict[str, imports.Answers], list[str]]:
     """Return each account's marks, and what was wrong with the rest."""
-    by_rater: dict[str, dict[Threshold, str | float]] = defaultdict(dict)
+    by_rater: dict[str, imports.Answers] = defaultdict(imports.Answers)
     problems = []
     for rating, placed in zip(test.ratings, place_ratings(test, prepared_for(recording, result)), strict=True):
         rater, label = imports.account_name(rating.rater), rating.threshold.upper()
-        if placed.problem or rating.threshold in by_rater[rater]:
+        if placed.problem or rating.threshold in by_rater[rater].marks:
             problems.append(f"{label} by {rater} was left out: {placed.problem or 'two raters go by that name'}.")
         else:
             finding = "not reached" if rating.not_reached else "indeterminate"
-            by_rater[rater][rating.threshold] = finding if placed.indeterminate else placed.time_s or 0.0
+            by_rater[rater].marks[rating.threshold] = finding if placed.indeterminate else placed.time_s or 0.0
+            if rating.accepted:
+                by_rater[rater].accepted.append(rating.threshold)
     usable: dict[str, imports.Answers] = {}
     for rater, answers in by_rater.items():
-        if not answers or result.phase is None:
+        if not answers.marks or result.phase is None:
             continue
         try:
             imports.record_with(recording, result, answers)
@@ -94,6 +96,6 @@ def _answers(test: RatedTest, recording: Recording, result: Result) -> tuple[dic
             problems.append(f"the rating by {rater} was left out. {error}")
             continue
         usable[rater] = answers
-        blanks = (name.upper() for name in THRESHOLDS if name not in answers)
-        problems += [f"{rater} gives no {label}, which will show as indeterminate." for label in blanks]
+        blanks = (name.upper() for name in THRESHOLDS if name not in answers.marks)
+        problems += [f"{rater} gives no {label}, which will show as not rated." for label in blanks]
     return usable, problems

@@ -18,7 +18,7 @@ from vtml.ratings.dataset import dataset_files, fingerprint, table_text
 from vtml.recording import THRESHOLDS, Person
 from vtml.service.bodies.crowd import Licence, Publication
 from vtml.service.errors import Conflict
-from vtml.service.storage import accuracy, finals, ratings, tables, tests
+from vtml.service.storage import accuracy, ratings, tables, tests
 from vtml.service.storage.database import Database
 
 LICENCES: dict[Licence, tuple[str, str]] = {
@@ -39,7 +39,7 @@ series/      The channels of each test. Column names carry their units.
 tests.csv    A row for each test. Tests with the same subject_id are one person's.
 ratings.csv  Each rater's first rating, or the adjudication of a test that has no other. rater_bias and rater_sd were
              measured on reference tests and repeats, and are about shares of peak VO2.
-finals.csv   The final values of the tests that have them.
+finals.csv   The final values of the tests that have them. An accepted mark is a model's, which people left in place.
 
 People, sites and raters have pseudonyms, and names, dates and comments are left out. Age, mass and height are whole
 numbers, and an age of 90 stands for 90 or more.
@@ -79,7 +79,7 @@ def write_study(database: Database, wanted: Publication, target: IO[bytes]) -> N
         credits = sorted(filter(None, connection.scalars(chosen)), key=str.casefold)
         about = wanted.model_dump(exclude={"source"}) | {"licence_url": LICENCES[wanted.licence][1], "credits": credits}
         write("dataset.json", json.dumps(manifest | about, indent=2) + "\n")
-        write("finals.csv", table_text(("test_id", "threshold", *_OF_FINAL, "adjudicated"), final_rows))
+        write("finals.csv", table_text(("test_id", "threshold", *_OF_FINAL, "adjudicated", "accepted"), final_rows))
         write("LICENSE.txt", _licence_notice(wanted))
         write("README.txt", _readme(wanted, len(test_ids), len(raters), credits))
 
@@ -101,16 +101,16 @@ def _published(
     pseudonyms, measured = _Pseudonyms(), accuracy.measured(connection)
     for test_id in test_ids:
         given = ratings.of_test(connection, test := tests.get(connection, test_id))
-        deciding = finals.ratings_behind(test.final, given) if test.final else []
+        deciding = test.final.behind(given) if test.final else []
         counted = [each for each in given if each.kind == "rating"] or deciding
         raters.update(each.rater for each in (*counted, *deciding))
         published = _de_identified(ratings.as_rated_test(connection, test, counted, measured), pseudonyms)
         if test.final:
             shared = {"test_id": published.test_id, "adjudicated": str(test.final.adjudicated).lower()}
             for name in THRESHOLDS:
-                final_rows.append(
-                    shared | {"threshold": name} | getattr(test.final, name).model_dump(include=_OF_FINAL)
-                )
+                accepted = {name in each.accepted for each in deciding if getattr(each, name).is_rated} == {True}
+                about = {"threshold": name, "accepted": str(accepted).lower()}
+                final_rows.append(shared | about | getattr(test.final, name).model_dump(include=_OF_FINAL))
         yield published
 
 

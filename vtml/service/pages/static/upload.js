@@ -37,9 +37,28 @@ function chooseColumns({ file, path, query }) {
   });
 }
 
+// Moving a test to another subject takes a click of its own.
+function offerToMove(item) {
+  const labels = Object.fromEntries([...item.query].filter(([name]) => ["subject_id", "source"].includes(name)));
+  const whose = ({ subject_id: subject, source }) => [subject, source].filter(Boolean).join(" at ");
+  const [from, to] = [whose(item.test), whose({ ...item.test, ...labels })];
+  const move = html("button", { type: "button" }, "Move it");
+  const question = html("div", { class: "notice" }, `This test is stored under ${from}, and was left there. Does it belong to ${to}? `, move);
+  move.addEventListener("click", () =>
+    showingProblems(async () => {
+      await call("PATCH", `/v1/tests/${item.test.id}`, labels);
+      question.textContent = item.message = `Moved from ${from} to ${to}.`;
+      question.classList.add("done");
+      await refreshList();
+    }),
+  );
+  return question;
+}
+
 function show(item) {
   const { name, outcome, test, error, message, lacks, by_profile: byProfile } = item;
   const remarks = [message, byProfile && "Read with the lab's profile.", lacks?.length && `No ${lacks.join(", ")} found.`];
+  const remark = item.other_subject ? offerToMove(item) : html("div", { class: "quiet" }, remarks.filter(Boolean).join(" "));
   const choose = html("button", { type: "button" }, "Choose columns");
   choose.addEventListener("click", () => chooseColumns(item));
   // In another tab, since leaving this page would lose the list.
@@ -48,11 +67,11 @@ function show(item) {
   const cells = [
     html("td", { class: "name" }, name),
     html("td", { class: "tight" }, link),
-    html("td", {}, chip, " ", error?.message ?? describe(test), html("div", { class: "quiet" }, remarks.filter(Boolean).join(" "))),
+    html("td", {}, chip, " ", error?.message ?? describe(test), remark),
     html("td", { class: "tight small" }, choose),
   ];
   item.row = html("tr", {}, ...cells);
-  report.querySelector("tbody")[error ? "prepend" : "append"](item.row);
+  report.querySelector("tbody")[error || item.other_subject ? "prepend" : "append"](item.row);
 }
 
 function showProgress() {
@@ -69,17 +88,20 @@ async function refreshList() {
   if (list) document.querySelector("#stored").replaceWith(list);
 }
 
-function options() {
+// The subject is used once, or the next athlete would be filed under the last.
+function takeOptions() {
   const query = new URLSearchParams();
   for (const [name, text] of new FormData(form)) {
     const values = ["column", "unit"].includes(name) ? text.split(";") : [text];
     for (const value of values) if (value.trim()) query.append(name, value.trim());
   }
+  form.elements.subject_id.value = "";
   return query;
 }
 
-function upload(files, query = options()) {
+function upload(files, query) {
   if (!files.length) throw new Error("That holds no exports. Drop exported tests, or a folder with some.");
+  query ??= takeOptions();
   fileCount += files.length;
   earlierUploads = earlierUploads.then(async () => {
     for (const { file, path } of files) {
