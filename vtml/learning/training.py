@@ -27,7 +27,7 @@ from vtml.simulation.cohort import varied_test
 MIN_PEOPLE_TO_TRAIN = 15
 _SIMULATED_TESTS = 800
 # Together they count as this many rated tests. More would follow a threshold further, and agree less with raters.
-_SIMULATED_WEIGHT = 90.0
+_SIMULATED_WEIGHT = 95.0
 # A few hundred weights gain nothing from more tests than these, so time and memory stay bounded.
 _MOST_TESTS, _MOST_CUT_SHORT = 2000, 200
 # A handful of tests is too few to stand for a whole lab.
