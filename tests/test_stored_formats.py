@@ -27,6 +27,7 @@ def test_dataset_version_1():
         ("model-1.onnx", [713.8, 761.2, 815.3, 891.4, 941.8, 980.9], 0.65),
         ("model-1-adapted.onnx", [692.6, 792.6, 923.4, 896.4, 965.8, 1064.6], 0.65),
         ("model-2.onnx", [693.3, 750.8, 808.8, 904.6, 944.3, 975.3], 0.5),
+        ("model-3.onnx", [695.4, 736.7, 777.6, 887.1, 934.4, 966.3], 0.5),
     ],
 )
 def test_a_stored_model_gives_the_results_it_gave(file, expected_s, cut_off):
