@@ -1,50 +1,19 @@
 """`vtml review`: in this process for its rules, and as a user runs it in Chromium."""
 
 import re
-import subprocess
-import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from browsing import centre, drag, hidden_sideways, marker_positions, picture, point_on, press, watched
-from fastapi.testclient import TestClient
 from playwright.sync_api import expect
+from review.reviewing import RATING, command, reviewing
 from simulated import rated, write_tests
 
 import vtml
 from vtml.ratings import load_datasets, save_dataset
 from vtml.readers import to_series_csv
-from vtml.report.page import ReportOptions
 from vtml.review import folder
-from vtml.review.app import create_app
-from vtml.review.sitting import Sitting
 from vtml.simulation import simulate
-
-RATING = {"vt1": {"time_s": 600}, "vt2": {"finding": "not_reached"}, "comment": "=unclear,\nsee Zoë"}
-# A base install has none of these.
-WITHOUT_EXTRAS = """
-import sys
-sys.modules.update(dict.fromkeys(["sklearn", "mlflow", "pandas", "scipy", "onnx", "sqlalchemy", "alembic", "argon2"]))
-from vtml.cli import main
-main(sys.argv[1:])
-"""
-
-
-def reviewing(path, recordings=None, by="Ann", blind=False):
-    scored = [(each, vtml.score(each)) for each in recordings or [simulate(1).recording]]
-    app = create_app(Sitting(scored, folder.DatasetFolder(path), by, blind), ReportOptions(), "secret")
-    return TestClient(app, base_url="http://testserver/secret/")
-
-
-@contextmanager
-def command(*arguments, cwd):
-    words = [sys.executable, "-c", WITHOUT_EXTRAS, "review", *arguments, "--no-browser"]
-    with subprocess.Popen(words, cwd=cwd, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield re.search(r"http://127\.0\.0\.1:\d+/\S+", process.stdout.readline())[0]
-        finally:
-            process.kill()
 
 
 def test_nothing_is_served_without_the_secret(tmp_path):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,9 +16,10 @@ from vtml.cli.options import Arguments, Commands
 from vtml.errors import OptionError, ReadError, VtmlError
 from vtml.ratings.dataset import fingerprint
 from vtml.readers import read_each
-from vtml.recording import Recording
-from vtml.result import Result
+from vtml.recording import Person, Recording
+from vtml.report.options import ReportOptions
 from vtml.scoring import score
+from vtml.selector.model import Model, load_model
 from vtml.verdict import DEFAULT_NAME, Verdict
 
 if TYPE_CHECKING:
@@ -31,63 +34,94 @@ def add_commands(commands: Commands) -> None:
     summary = f"your name, for reports and ratings (default: as last time, else {DEFAULT_NAME})"
     parser.add_argument("--by", metavar="NAME", help=summary)
     parser.add_argument("--blind", action="store_true", help="hide the model's answer until you have saved yours")
+    parser.add_argument("--no-learning", action="store_true", help="do not adapt the model to your ratings as you go")
     parser.add_argument("--port", type=int, default=0, metavar="P", help="default: a free one")
     parser.add_argument("--no-browser", action="store_true", help="only print the link")
     options.add_numbering(parser)
     options.add_peak_window(parser)
-    options.add_model(parser, "the model")
+    options.add_model(parser, "the model to start from")
     options.add_tracking(parser)
     options.add_letterhead(parser.add_argument_group("reports"))
+    # Without --lab, the folder's stays.
+    parser.set_defaults(lab=None)
     options.add_criteria(parser)
     options.add_person(parser)
     options.add_reading(parser)
 
 
 def _review(arguments: Arguments) -> int:
+    from vtml.review.details import take_over
+    from vtml.review.entry import Entry
     from vtml.review.folder import DatasetFolder
     from vtml.review.launch import serve
+    from vtml.review.models import Models, Scorer
+    from vtml.review.settings import remember_letterhead
     from vtml.review.sitting import Sitting
 
-    letterhead, scored = options.letterhead(arguments), list(_scored(arguments))
-    if not scored:
+    logo = ReportOptions(lab=arguments.lab or "", logo=arguments.logo and arguments.logo.read_bytes()).logo
+    base, people = _base_model(arguments), options.people(arguments)
+    window_s, criteria = options.peak_window_s(arguments), options.criteria(arguments)
+    scorer: Scorer = partial(score, peak_window_s=window_s, **vars(criteria))
+    entries, names, left_out = [], [], []
+    for name, test_id, found in _read(arguments):
+        names.append(name)
+        if isinstance(found, str):
+            options.say(f"Left out {test_id}: {found}")
+            left_out.append((test_id, found))
+        else:
+            stated = people.details(name)
+            entries.append((name, Entry(found, scorer(found.of(stated.person), model=base), stated)))
+    if not entries:
         raise ReadError("No test could be read, so there is nothing to review.")
     folder = DatasetFolder(arguments.out)
-    sitting = Sitting(scored, folder, _rater(arguments, folder), arguments.blind)
+    by = _rater(arguments, folder)
+    remember_letterhead(folder, arguments.lab, logo)
+    # One person's details, given for many tests, must not replace those that the folder has.
+    own = people if len(entries) == 1 else replace(people, everyone=Person())
+    for warning in (*people.warnings(names), *take_over(folder, [(each, own.details(name)) for name, each in entries])):
+        options.say(warning)
+    modes = {"blind": arguments.blind, "learning": not arguments.no_learning}
+    sitting = Sitting(
+        [each for _, each in entries], folder, Models(folder, base, scorer), by, left_out=left_out, **modes
+    )
     with suppress(KeyboardInterrupt):
-        serve(sitting, letterhead, arguments.port, open_browser=not arguments.no_browser)
+        serve(sitting, arguments.port, open_browser=not arguments.no_browser)
     return 0
 
 
-def _scored(arguments: Arguments) -> Iterator[tuple[Recording, Result]]:
+def _base_model(arguments: Arguments) -> Model:
+    """The folder's own model has seen its ratings, so the review starts from the one that it was adapted from."""
+    reference = arguments.model or os.environ.get(options.MODEL_VARIABLE, "").strip()
+    is_own = reference and Path(reference).resolve() == arguments.out.resolve()
+    return load_model() if is_own else options.model(arguments)
+
+
+def _read(arguments: Arguments) -> Iterator[tuple[str, str, Recording | str]]:
+    """Each test's name in a sheet of people, its name in the review, and the test or why it is left out."""
     from tqdm import tqdm
 
-    model, person, window_s = options.model(arguments), options.person(arguments), options.peak_window_s(arguments)
     names, first_names = UniqueNames(), dict[str, str]()
     reading, key = options.read_options(arguments), options.key(arguments, arguments.out)
     inputs = find_inputs(arguments.paths, [arguments.out, *options.side_files(arguments)])
     for file in tqdm(key.numbered(inputs) if key else inputs, unit="file", leave=False, disable=None):
         if key:
-            tests = [outcome for _, outcome in key.read(file, reading)]
+            tests = key.read(file, reading)
         else:
-            tests = read_each(file.path, reading, name=f"{file.name}.file")
-        for test_id, found in tests:
+            tests = [(each[0], each) for each in read_each(file.path, reading, name=f"{file.name}.file")]
+        for name, (test_id, found) in tests:
             if isinstance(found, VtmlError):
-                options.say(f"Left out {test_id}: {found}")
+                yield name, test_id, str(found)
             elif (gas := fingerprint(found)) in first_names:
-                options.say(f"Left out {test_id}: it has the same gas data as {first_names[gas]}.")
+                yield name, test_id, f"It has the same gas data as {first_names[gas]}."
             else:
                 first_names[gas] = names.claim(test_id)
-                recording = replace(found, test_id=first_names[gas]).of(person)
-                yield (
-                    recording,
-                    score(recording, model=model, peak_window_s=window_s, **vars(options.criteria(arguments))),
-                )
+                yield name, test_id, replace(found, test_id=first_names[gas])
 
 
 def _rater(arguments: Arguments, folder: DatasetFolder) -> str:
     if arguments.by is not None:
         return Verdict(by=" ".join(arguments.by.split())).by
-    earlier = sorted({rating.rater for test in folder.tests.values() for rating in test.ratings})
+    earlier = sorted({rating.rater for listed in folder.tests.values() for rating in listed.test.ratings})
     if len(earlier) > 1:
         raise OptionError(f"{folder.path} has ratings by {', '.join(earlier)}. Say who you are with --by.")
     return earlier[0] if earlier else DEFAULT_NAME

@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from vtml.detectors.candidate import LABELS
 from vtml.recording import Threshold
+from vtml.series import Series
 
 # Stands for whichever of speed, grade and power drives a test.
 LOAD = "load"
+_LEAST_RISE_KM_H = 0.3
 NAMES = LABELS | {"hr_bpm": "HR", "o2_pulse_ml": "O2 pulse", "tidal_volume_l": "tidal volume"}
 NAMES |= {"power_w": "power", "speed_km_h": "speed", "grade_pct": "grade", LOAD: "load"}
 UNITS = {
@@ -80,6 +84,17 @@ _BY_IMPORTANCE = (
 def key_panels(available: Container[str], load: str | None) -> list[Panel]:
     """The six most telling panels that a test's channels allow."""
     return [shown for panel in _BY_IMPORTANCE if (shown := panel.within(available, load))][:6]
+
+
+def plotted_load(phase: Series, load: str | None) -> str | None:
+    """The grade in place of a speed that is held. The first quarter may still bring the belt up to that speed."""
+
+    def rise(name: str) -> float:
+        values = phase[name][np.isfinite(phase[name])] if name in phase else np.empty(0)
+        return float(np.ptp(np.percentile(values, [25, 90]))) if len(values) else 0.0
+
+    is_held = load == "speed_km_h" and rise(load) < _LEAST_RISE_KM_H
+    return "grade_pct" if is_held and rise("grade_pct") > 0 else load
 
 
 def axis_label(names: Iterable[str]) -> str:

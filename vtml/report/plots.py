@@ -10,7 +10,7 @@ from vtml.line import Line
 from vtml.prepare.averaging import TimeAverager
 from vtml.prepare.cleaning import clean
 from vtml.recording import Floats, Recording, Threshold
-from vtml.report.panels import NAMES, Panel, axis_label, key_panels
+from vtml.report.panels import NAMES, Panel, axis_label, key_panels, plotted_load
 from vtml.report.wording import algorithm_label
 from vtml.result import Result, ThresholdResult
 from vtml.series import Series
@@ -88,6 +88,7 @@ class Plotter:
         self._load = next((name for name in loads if _moves(self._inside[name])), None)
         if self._load == "power_w" and result.peak and result.peak.speed_km_h is not None:
             self._load = "speed_km_h"
+        self._load = plotted_load(self._inside, self._load)
 
     def key_plots(self) -> list[Plot]:
         return [self.plot(panel) for panel in key_panels(self._whole, self._load)]

@@ -3,37 +3,43 @@
 from __future__ import annotations
 
 import hmac
-from collections.abc import Awaitable, Callable
-from dataclasses import replace
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
 from threading import Lock
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
+from fastapi import APIRouter, BackgroundTasks, Depends, FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from vtml.errors import MarkError, VtmlError
+from vtml.learning.folder import tests_learnt_from
 from vtml.readers.series_csv import EXCEL_MARK
-from vtml.report.options import ReportOptions
 from vtml.report.tables import FORMATS
 from vtml.result import Result
-from vtml.review.sitting import Entry, Sitting
+from vtml.review.blind import ROUND
+from vtml.review.entry import Entry
+from vtml.review.settings import read_settings
+from vtml.review.shapes import Choices, PageRating
+from vtml.review.sitting import Sitting, StaleError
+from vtml.selector.model import load_model
 from vtml.workbench import serving
 from vtml.workbench.curves import curves_of
-from vtml.workbench.shapes import Curves, CurvesQuery, NewRating, ReportQuery
+from vtml.workbench.shapes import REVISION_HEADER, Curves, CurvesQuery, Problem, ReportQuery, StaleSave
 
 _TEMPLATES = serving.templates("vtml.review")
+_TEMPLATES.globals.update(tests_learnt_from=tests_learnt_from, blind_round=ROUND)
 # The PDF library shares its fonts between threads.
 _DRAWING = Lock()
 _router = APIRouter()
 
 
-def create_app(sitting: Sitting, letterhead: ReportOptions, secret: str) -> FastAPI:
+def create_app(sitting: Sitting, secret: str) -> FastAPI:
     app = FastAPI(openapi_url=None)
-    app.state.sitting, app.state.letterhead, app.state.home = sitting, letterhead, f"/{secret}/"
+    app.state.sitting, app.state.home = sitting, f"/{secret}/"
     app.include_router(_router, prefix=f"/{secret}")
-    app.mount("/static", serving.static_files())
+    app.mount("/static", serving.static_files("vtml.review"))
 
     @app.middleware("http")
     async def protect(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
@@ -53,23 +59,35 @@ def create_app(sitting: Sitting, letterhead: ReportOptions, secret: str) -> Fast
 
 def _sitting(request: Request) -> Sitting:
     sitting: Sitting = request.app.state.sitting
+    sitting.folder.refresh()
     return sitting
 
 
-def _entry(request: Request, number: int) -> Entry:
-    if (entry := _sitting(request).entries.get(number)) is None:
+ThisSitting = Annotated[Sitting, Depends(_sitting)]
+
+
+def _entry(sitting: ThisSitting, number: int) -> Entry:
+    if (entry := sitting.entries.get(number)) is None:
         raise HTTPException(404, f"There is no test {number}. See the list of tests.")
     return entry
 
 
-ThisSitting = Annotated[Sitting, Depends(_sitting)]
 ThisEntry = Annotated[Entry, Depends(_entry)]
 
 
 @_router.get("/")
-def list_page(request: Request, sitting: ThisSitting) -> HTMLResponse:
-    rows = [(entry, sitting.saved(entry), _visible_record(sitting, entry)) for entry in sitting.entries.values()]
-    return _render(request, "list.html", rows=rows)
+def list_page(request: Request, sitting: ThisSitting, answers: bool = False) -> HTMLResponse:
+    """While the model learns, a test is scored when it is opened. Until then it can still be rated blind."""
+    unopened = sitting.unseen() if sitting.is_learning and not (answers or sitting.blinding.always) else []
+    records = _shown_records(sitting, set(sitting.entries.values()) - set(unopened))
+    rows = [(entry, sitting.saved(entry), records.get(entry)) for entry in sitting.entries.values()]
+    model, settings = sitting.current_model(), read_settings(sitting.folder)
+    return _render(request, "list.html", rows=rows, unopened=unopened, model=model, settings=settings)
+
+
+@_router.post("/choices", status_code=204)
+def choose(sitting: ThisSitting, choices: Choices) -> None:
+    sitting.choose(choices)
 
 
 @_router.get("/start")
@@ -85,14 +103,19 @@ def get_queue(sitting: ThisSitting) -> dict[str, list[dict[str, int]]]:
 
 @_router.get("/results.csv")
 def get_results(sitting: ThisSitting) -> Response:
-    records = (_visible_record(sitting, entry) for entry in sitting.entries.values())
-    table = (EXCEL_MARK + FORMATS["csv"].document(filter(None, records))).encode(errors="replace")
+    records = _shown_records(sitting, sitting.entries.values())
+    table = (EXCEL_MARK + FORMATS["csv"].document(records.values())).encode(errors="replace")
     return Response(table, media_type="text/csv", headers={"Content-Disposition": "attachment"})
 
 
 @_router.get("/tests/{number}")
-def rating_page(request: Request, entry: ThisEntry) -> HTMLResponse:
-    return _render(request, "rate.html", entry=entry)
+def rating_page(request: Request, sitting: ThisSitting, entry: ThisEntry) -> HTMLResponse:
+    model, base = sitting.model_for(entry), sitting.models.base
+    draft, answer, base_answer = sitting.opening_draft(entry, model), None, None
+    if draft["offer"]["is_shown"]:
+        sitting.blinding.show([entry.fingerprint])
+        answer, base_answer = sitting.answer(entry, model), None if model is base else sitting.answer(entry, base)
+    return _render(request, "rate.html", entry=entry, model=model, draft=draft, answer=answer, base_answer=base_answer)
 
 
 @_router.get("/tests/{number}/curves")
@@ -101,8 +124,17 @@ def get_curves(entry: ThisEntry, query: Annotated[CurvesQuery, Query()]) -> Curv
 
 
 @_router.post("/tests/{number}/ratings", status_code=204)
-def save_rating(sitting: ThisSitting, entry: ThisEntry, rating: NewRating) -> None:
-    sitting.save(entry, rating)
+def save_rating(
+    sitting: ThisSitting, entry: ThisEntry, rating: PageRating, response: Response, later: BackgroundTasks
+) -> None:
+    response.headers[REVISION_HEADER] = sitting.save(entry, rating)
+    later.add_task(sitting.current_model)
+
+
+@_router.delete("/tests/{number}/ratings", status_code=204)
+def withdraw_rating(sitting: ThisSitting, entry: ThisEntry, response: Response, revision: str | None = None) -> None:
+    sitting.withdraw(entry, revision)
+    response.headers[REVISION_HEADER] = ""
 
 
 @_router.get("/tests/{number}/report")
@@ -111,27 +143,35 @@ def get_report(
     request: Request, sitting: ThisSitting, entry: ThisEntry, query: Annotated[ReportQuery, Query()]
 ) -> Response:
     if not sitting.may_see_model(entry):
-        raise HTTPException(403, "This review is blind. Rate the test first.")
-    options = replace(request.app.state.letterhead, **query.model_dump())
+        raise HTTPException(403, "This test is to be rated blind. Rate it first.")
+    record, options = sitting.record(entry), sitting.report_options(entry, query)
+    sitting.blinding.show([entry.fingerprint])
     name = entry.result.test_id if request.url.path.endswith(".pdf") else None
     with _DRAWING:
-        return serving.report_response(entry.recording, sitting.record(entry), options, name)
+        return serving.report_response(sitting.recording(entry), record, options, name)
 
 
-def _visible_record(sitting: Sitting, entry: Entry) -> Result | None:
-    try:
-        return sitting.record(entry) if sitting.may_see_model(entry) else None
-    except MarkError:
-        # A rating from elsewhere that cannot be right. The test's own page lets the person mend it.
-        return None
+def _shown_records(sitting: Sitting, entries: Iterable[Entry]) -> dict[Entry, Result]:
+    records = {}
+    for entry in filter(sitting.may_see_model, entries):
+        # A rating from elsewhere may be impossible. The test's own page lets the person mend it.
+        with suppress(MarkError):
+            records[entry] = sitting.record(entry)
+    sitting.blinding.show(entry.fingerprint for entry in records)
+    return records
 
 
 def _render(request: Request, template: str, status: int = 200, **values: object) -> HTMLResponse:
-    shared = {"home": request.app.state.home, "sitting": _sitting(request)}
+    sitting = request.app.state.sitting
+    base_name = "shipped model" if sitting.models.base.version == load_model().version else "starting model"
+    shared = {"home": request.app.state.home, "sitting": sitting, "base_name": base_name}
     return HTMLResponse(_TEMPLATES.get_template(template).render(shared | values).encode(errors="replace"), status)
 
 
 async def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, StaleError):
+        stale = StaleSave(error=Problem(code="stale", message=str(error)), saved=error.saved, revision=error.revision)
+        return JSONResponse(stale.model_dump(), 409)
     status, message = (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
     if isinstance(error, RequestValidationError):
         message = serving.explain_invalid(error)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from filelock import FileLock
@@ -13,8 +16,27 @@ from vtml.errors import DatasetError
 from vtml.files import write_atomically
 from vtml.ratings import RatedTest, dataset, load_datasets
 from vtml.readers import to_series_csv
+from vtml.recording import Recording
 
-_Row = Mapping[str, object]
+Row = Mapping[str, str]
+Cells = Mapping[str, object]
+_TESTS, _RATINGS = "tests.csv", "ratings.csv"
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A test in the folder, and its rows with every column. `names` has several if it was entered more than once."""
+
+    test: RatedTest
+    row: Row
+    rating_rows: tuple[Row, ...]
+    names: tuple[str, ...]
+
+    def joined(self, twin: Listed) -> Listed:
+        raters = {each.rater for each in self.test.ratings}
+        ratings = self.test.ratings + tuple(each for each in twin.test.ratings if each.rater not in raters)
+        rows = self.rating_rows + tuple(row for row in twin.rating_rows if row["rater"] not in raters)
+        return Listed(replace(self.test, ratings=ratings), self.row, rows, self.names + twin.names)
 
 
 class DatasetFolder:
@@ -22,62 +44,99 @@ class DatasetFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        is_begun = (path / "tests.csv").exists()
-        own_names = {name for name, _ in dataset.dataset_files([])}
-        if not is_begun and path.exists() and any(f.name not in own_names and f.name[0] != "." for f in path.iterdir()):
+        empty = dict(dataset.dataset_files([]))
+        others = [file for file in path.iterdir() if file.name not in empty] if path.exists() else []
+        if not (path / _TESTS).exists() and any(file.name[0] != "." for file in others):
             raise DatasetError(f"{path} holds other files and no dataset. Give --out a new folder, or a dataset's.")
-        for name, text in dataset.dataset_files([]):
+        path.mkdir(parents=True, exist_ok=True)
+        self._lock, self._reading = FileLock(path / ".lock", timeout=30), threading.Lock()
+        for name, text in empty.items():
             if not (path / name).exists():
-                write_atomically(path / name, text.encode())
-        self.tests = {dataset.fingerprint(test.recording): test for test in load_datasets([path])}
-        # Two reviews of one folder take turns.
-        self._lock = FileLock(path / ".lock", timeout=30)
+                with self.locked():
+                    if not (path / name).exists():
+                        self._write(name, text)
+        self.tests: dict[str, Listed] = {}
+        self._by_name: dict[str, tuple[str, Listed]] = {}
+        self._tables: tuple[list[Row], list[Row]] = ([], [])
+        self.refresh()
 
-    def save(self, test: RatedTest) -> None:
-        """Add the test's ratings, in place of any earlier ones by the same raters. Other rows and columns stay."""
-        key, raters = dataset.fingerprint(test.recording), {each.rater for each in test.ratings}
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Reviews of one folder take turns. Whatever decides on a change must be read inside."""
         try:
             with self._lock:
-                test = self._list(test, self.tests.get(key))
-                kept = [
-                    row
-                    for row in self._rows("ratings.csv")
-                    if row["test_id"] != test.test_id or row.get("rater") not in raters
-                ]
-                added = [dataset.row_of_rating(test.test_id, each) for each in test.ratings]
-                self._write("ratings.csv", dataset.table_text(dataset.RATING_COLUMNS, [*kept, *added]))
+                yield
         except OSError as error:
             raise DatasetError(
                 f"Not saved: {self.path} cannot be written ({error.strerror or 'it is locked'}). "
                 "Close its files in other programs or free some space, then save again."
             ) from error
-        others = tuple(each for each in self.tests[key].ratings if each.rater not in raters)
-        self.tests[key] = replace(test, ratings=others + test.ratings)
 
-    def _list(self, test: RatedTest, known: RatedTest | None) -> RatedTest:
-        """Enter the test in tests.csv, with its series, and return it under its name there."""
-        rows = self._rows("tests.csv")
-        place = next((n for n, row in enumerate(rows) if known and row["test_id"] == known.test_id), None)
-        name = UniqueNames([str(row["test_id"]) for row in rows]).claim(test.test_id) if place is None else None
-        recording = replace(test.recording, test_id=name or (known or test).test_id, marker=(), lab_marks=())
-        test = replace(test, recording=recording, subject_id=recording.test_id)
-        if place is None:
-            file = dataset.series_file(len(rows) + 1, test.test_id)
-            while (self.path / file).exists() and any(row.get("file") == file for row in rows):
-                file = file.replace(".csv", "_.csv")
-            self._write(file, to_series_csv(recording))
-            rows.append(dataset.row_of_test(test, file))
-        else:
-            phase = {name: value for name, value in dataset.row_of_test(test, "").items() if name.startswith("phase_")}
-            rows[place] = {**rows[place], **phase}
-        self._write("tests.csv", dataset.table_text(dataset.TEST_COLUMNS, rows))
-        # If the ratings now fail to be written, the next try must find this row.
-        self.tests.setdefault(dataset.fingerprint(recording), replace(test, ratings=()))
-        return test
+    def refresh(self) -> None:
+        """Bring `tests` up to date with other reviews and with edits by hand. It is replaced only if it changed."""
+        with self._reading:
+            # A save writes the tests first, so in this order no rating is without its test.
+            rating_rows, rows = self._rows(_RATINGS), self._rows(_TESTS)
+            if self._tables == (rating_rows, rows):
+                return
+            rows_of = defaultdict(list)
+            for row in rating_rows:
+                rows_of[row["test_id"]].append(row)
+            # All is checked once. After that, reading every series again would slow each save.
+            whole = {} if self._by_name else {test.test_id: test for test in load_datasets([self.path])}
+            by_name, tests = {}, dict[str, Listed]()
+            for row in rows:
+                name, own = row["test_id"], tuple(rows_of[row["test_id"]])
+                key, listed = self._by_name.get(name, ("", None))
+                if listed is None or (listed.row, listed.rating_rows) != (row, own):
+                    listed = Listed(whole.get(name) or self._load(row, own), row, own, (name,))
+                    key = dataset.fingerprint(listed.test.recording)
+                by_name[name], tests[key] = (key, listed), tests[key].joined(listed) if key in tests else listed
+            self.tests, self._by_name, self._tables = tests, by_name, (rating_rows, rows)
 
-    def _rows(self, name: str) -> list[_Row]:
-        """Read afresh, since the user may have edited the file meanwhile."""
-        return [row for _, row in dataset.read_rows(self.path / name, ("test_id",))]
+    def enter(self, recording: Recording, cells: Cells, changes: Cells) -> None:
+        """Make `changes` to the test's row. A test that has none gets one with `cells`, and its series."""
+        with self.locked():
+            self.refresh()
+            rows: list[Cells] = list(self._tables[1])
+            if listed := self.tests.get(dataset.fingerprint(recording)):
+                rows = [{**row, **changes} if row["test_id"] == listed.test.test_id else row for row in rows]
+            else:
+                name = UniqueNames([str(row["test_id"]) for row in rows]).claim(recording.test_id)
+                file = dataset.series_file(len(rows) + 1, name)
+                while (self.path / file).exists() and any(row.get("file") == file for row in rows):
+                    file = file.replace(".csv", "_.csv")
+                self._write(file, to_series_csv(replace(recording, marker=())))
+                rows.append({"test_id": name, "file": file, "subject_id": name, "source": "lab", **cells, **changes})
+            self._write(_TESTS, dataset.table_text(dataset.TEST_COLUMNS, rows))
+            self.refresh()
+
+    def rate(self, key: str, rater: str, rating_rows: Sequence[Cells]) -> None:
+        """Put these rows in place of the rater's own for a test. Other rows and columns stay."""
+        with self.locked():
+            self.refresh()
+            names = self.tests[key].names
+            kept = [row for row in self._tables[0] if row["test_id"] not in names or row["rater"] != rater]
+            added = [{**row, "test_id": names[0]} for row in rating_rows]
+            self._write(_RATINGS, dataset.table_text(dataset.RATING_COLUMNS, [*kept, *added]))
+            self.refresh()
+
+    def _load(self, row: Row, rating_rows: Sequence[Row]) -> RatedTest:
+        file = Path(row["file"].replace("\\", "/"))
+        packed = {
+            _TESTS: dataset.table_text((), [{**row, "source": row.get("source") or self.path.resolve().name}]).encode(),
+            _RATINGS: dataset.table_text(dataset.RATING_COLUMNS, rating_rows).encode(),
+        }
+        try:
+            return dataset.load_packed(packed | {file.as_posix(): (self.path / file).read_bytes()})[0]
+        except (DatasetError, OSError):
+            # The whole folder gives the same fault, with the line that it is on.
+            load_datasets([self.path])
+            raise
+
+    def _rows(self, name: str) -> list[Row]:
+        required = ("test_id", "file") if name == _TESTS else ("test_id", "rater", "threshold")
+        return [row for _, row in dataset.read_rows(self.path / name, required)]
 
     def _write(self, name: str, text: str) -> None:
         write_atomically(self.path / name, text.encode(errors="replace"))

@@ -8,7 +8,6 @@ import webbrowser
 
 import uvicorn
 
-from vtml.report.options import ReportOptions
 from vtml.review.app import create_app
 from vtml.review.sitting import Sitting
 from vtml.workbench.serving import listen
@@ -16,13 +15,14 @@ from vtml.workbench.serving import listen
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(sitting: Sitting, letterhead: ReportOptions, port: int, open_browser: bool) -> None:
+def serve(sitting: Sitting, port: int, open_browser: bool) -> None:
     secret = secrets.token_urlsafe(24)
-    app = create_app(sitting, letterhead, secret)
+    app = create_app(sitting, secret)
     with listen(_LOOPBACK, port) as listener:
         link = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/{secret}/start"
         print(f"{len(sitting.waiting())} of {len(sitting.entries)} tests to review, at {link}")
         print(f"Every save goes to {sitting.folder.path} at once. Ctrl+C stops.", flush=True)
+        threading.Thread(target=sitting.current_model, daemon=True).start()
         if open_browser:
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()

@@ -2,141 +2,209 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from threading import Lock
+from dataclasses import replace
 from typing import Any
 
 from vtml.batch.journal import summarise
-from vtml.errors import MarkError
-from vtml.prepare import NotScorable, PreparedTest, PrepareOptions, prepare
-from vtml.ratings import RatedTest, Rating, place_ratings
-from vtml.ratings.dataset import fingerprint
+from vtml.errors import MarkError, VtmlError
+from vtml.ratings import Rating
+from vtml.ratings.dataset import row_of_rating
 from vtml.recording import THRESHOLDS, Recording
+from vtml.report.options import LONGEST_TEXT, ReportOptions
 from vtml.report.page import urgency
 from vtml.result import Result, ThresholdResult
-from vtml.review.folder import DatasetFolder
-from vtml.verdict import apply_verdict, prepared_for
-from vtml.workbench.shapes import Mark, NewRating, PhaseEnds, draft_of
+from vtml.review.blind import Blinding, judged
+from vtml.review.details import details_of, person_of, typed_details
+from vtml.review.entry import Entry, placed
+from vtml.review.folder import DatasetFolder, Listed, Row
+from vtml.review.models import Models
+from vtml.review.settings import read_settings, remember
+from vtml.review.shapes import Choices, Offer, PageRating
+from vtml.selector.model import Model, load_model
+from vtml.verdict import apply_verdict
+from vtml.workbench.shapes import Mark, NewRating, PhaseEnds, ReportQuery, draft_of
+
+_MODEL_COLUMN = "model_version"
+_ENDS = {"start_s", "end_s"}
+_DRAFTED = {*THRESHOLDS, "comment", *_ENDS}
 
 
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """A test with the model's result."""
+class StaleError(VtmlError):
+    def __init__(self, saved: NewRating | None) -> None:
+        super().__init__("Not saved: this rating has changed since the page was opened. Choose which should count.")
+        self.saved, self.revision = saved.model_dump(include=_DRAFTED) if saved else None, revision_of(saved)
 
-    number: int
-    fingerprint: str
-    recording: Recording
-    result: Result
 
-    def prepared(self, ends: PhaseEnds) -> PreparedTest:
-        """A test in which no phase was found is shown whole, so that the person can set one."""
-        ends = self.with_phase(ends)
-        test = prepared_for(self.recording, self.result, ends.start_s, ends.end_s)
-        assert test is not None
-        return test
-
-    def with_phase(self, ends: PhaseEnds) -> PhaseEnds:
-        if self.result.phase is not None:
-            return ends
-        first_s, last_s = self.recording.time_s[[0, -1]].tolist()
-        start_s, end_s = first_s if ends.start_s is None else ends.start_s, last_s if ends.end_s is None else ends.end_s
-        return PhaseEnds(start_s=start_s, end_s=end_s)
-
-    @property
-    def is_ratable(self) -> bool:
-        if self.result.phase is not None:
-            return True
-        try:
-            return self.prepared(PhaseEnds()) is not None
-        except MarkError:
-            return False
+def revision_of(saved: NewRating | None) -> str:
+    return hashlib.sha256(repr(saved).encode(errors="replace")).hexdigest()[:16] if saved else ""
 
 
 class Sitting:
-    def __init__(self, scored: Iterable[tuple[Recording, Result]], folder: DatasetFolder, by: str, blind: bool) -> None:
-        self.folder, self.by, self.blind = folder, by, blind
-        doubtful_first = sorted(scored, key=lambda pair: urgency(summarise(pair[1], None)))
-        self.entries = {
-            number: Entry(number, fingerprint(recording), recording, result)
-            for number, (recording, result) in enumerate(doubtful_first, 1)
-        }
-        self._ratable = [entry for entry in self.entries.values() if entry.is_ratable]
-        self._saving = Lock()
+    """`left_out` has the reason for each file or test that cannot be reviewed."""
+
+    def __init__(
+        self,
+        entries: Iterable[Entry],
+        folder: DatasetFolder,
+        models: Models,
+        by: str,
+        *,
+        blind: bool = False,
+        learning: bool = True,
+        left_out: Iterable[tuple[str, str]] = (),
+    ) -> None:
+        self.folder, self.models, self.by, self.left_out = folder, models, by, list(left_out)
+        self.blinding, self.is_learning = Blinding(folder, by, blind), learning and read_settings(folder).learning
+        doubtful_first = sorted(entries, key=lambda entry: urgency(summarise(entry.result, None)))
+        self.entries = {number: replace(entry, number=number) for number, entry in enumerate(doubtful_first, 1)}
 
     def waiting(self) -> list[Entry]:
-        return [entry for entry in self._ratable if not self._own_ratings(entry)]
+        """A blind round takes tests in no order of doubt, which would make the model look worse than it is."""
+        waiting = [entry for entry in self.entries.values() if entry.is_ratable and not self._own_ratings(entry)]
+        if self.blinding.left:
+            waiting.sort(key=lambda entry: (entry.fingerprint in self.blinding.seen, entry.fingerprint))
+        return waiting
+
+    def unseen(self) -> list[Entry]:
+        return [entry for entry in self.waiting() if entry.fingerprint not in self.blinding.seen]
+
+    def choose(self, choices: Choices) -> None:
+        remember(self.folder, **choices.model_dump(exclude={"blind"}, exclude_none=True))
+        if choices.learning is not None:
+            self.is_learning = choices.learning
+        if choices.blind is not None:
+            self.blinding.left = min(choices.blind, len(self.unseen()))
+
+    def current_model(self) -> Model:
+        return self.models.learn() if self.is_learning else self.models.base
+
+    def is_rated(self, entry: Entry) -> bool:
+        """By anyone."""
+        return bool((listed := self._listed(entry)) and listed.rating_rows)
+
+    def model_for(self, entry: Entry) -> Model:
+        """A rated test keeps the model from before it was learnt from. A later one would only echo the rating."""
+        if not (listed := self._listed(entry)) or not listed.rating_rows:
+            return self.current_model()
+        row = min(listed.rating_rows, key=lambda row: row["rater"] != self.by)
+        model = self.models.named(row.get(_MODEL_COLUMN, ""))
+        # The base may itself have been adapted to this folder.
+        return load_model() if entry.fingerprint in model.manifest.membership.tests else model
+
+    def answer(self, entry: Entry, model: Model | None = None) -> Result:
+        return self.models.result(entry, (model or self.model_for(entry)).version, person_of(self.details(entry)))
+
+    def details(self, entry: Entry) -> dict[str, Any]:
+        return details_of(entry, self._listed(entry))
+
+    def recording(self, entry: Entry) -> Recording:
+        return entry.recording.of(person_of(self.details(entry)))
+
+    def report_options(self, entry: Entry, query: ReportQuery) -> ReportOptions:
+        own, head = self.details(entry), read_settings(self.folder).letterhead()
+        title, date = own.get("report_title") or query.title or head.title, own.get("date") or query.date or head.date
+        return replace(head, title=title[:LONGEST_TEXT], date=date[:LONGEST_TEXT], appendix=query.appendix)
 
     def saved(self, entry: Entry) -> NewRating | None:
         """The person's rating as the folder has it. One made elsewhere may lack a threshold, or be in watts."""
-        if not (own := self._own_ratings(entry)):
+        if not (own := self._own_ratings(entry)) or not (listed := self._listed(entry)):
             return None
-        stored = self.folder.tests[entry.fingerprint]
-        options, times_s = stored.prepare_options, _times_s(stored, self.by)
-        marks = {
-            name: Mark(time_s=times_s[name])
+        times_s = {each.threshold: each.time_s for each in placed(listed.test, own.values())}
+        vt1, vt2 = (
+            Mark(time_s=times_s[name])
             if times_s.get(name) is not None
             else Mark(finding="not_reached" if name in own and own[name].not_reached else "indeterminate")
             for name in THRESHOLDS
-        }
-        comment = next(iter(own.values())).comment[:2000]
-        return NewRating(
-            vt1=marks["vt1"], vt2=marks["vt2"], comment=comment, start_s=options.start_s, end_s=options.end_s
         )
+        return NewRating(vt1=vt1, vt2=vt2, comment=next(iter(own.values())).comment[:2000], **self._ends(entry))
 
     def may_see_model(self, entry: Entry) -> bool:
-        return not self.blind or bool(self._own_ratings(entry))
+        return bool(self._own_ratings(entry)) or not self.blinding.hides(entry.fingerprint)
 
-    def opening_draft(self, entry: Entry) -> dict[str, Any]:
-        if saved := self.saved(entry):
-            return saved.model_dump(exclude={"averaging"})
-        # A dataset has one phase for each test, whoever set it.
-        stored = self.folder.tests.get(entry.fingerprint)
-        ends = {name: getattr(stored.prepare_options, name) for name in ("start_s", "end_s")} if stored else {}
-        return ends if self.blind else ends | draft_of(entry.result)
+    def opening_draft(self, entry: Entry, model: Model) -> dict[str, Any]:
+        saved, offer = self.saved(entry), self._offer(entry, model)
+        if saved:
+            marks = saved.model_dump(include=_DRAFTED)
+        else:
+            marks = self._ends(entry) | (draft_of(self.answer(entry, model)) if offer.is_shown else {})
+        return marks | {"revision": revision_of(saved), "offer": offer.model_dump()}
 
     def record(self, entry: Entry) -> Result:
         """The result of record: the person's, once there is one."""
-        saved = self.saved(entry)
-        return entry.result if saved is None else apply_verdict(entry.recording, entry.result, saved.verdict(self.by))
+        saved, answer = self.saved(entry), self.answer(entry)
+        return answer if saved is None else apply_verdict(self.recording(entry), answer, saved.verdict(self.by))
 
-    def save(self, entry: Entry, rating: NewRating) -> None:
+    def save(self, entry: Entry, rating: PageRating) -> str:
+        """Return the new revision. Learning from the rating comes after, so that no fit can undo a save."""
+        details, offer = typed_details(rating.details), rating.offer or self._offer(entry, self.model_for(entry))
+        with self.folder.locked():
+            saved = self._checked(entry, rating.revision)
+            model = self.model_for(entry) if saved else self.models.named(offer.model)
+            record = self._decided(entry, self.answer(entry, model), rating, offer if saved is None else None)
+            rows = [self._row(entry, each, rating.comment.strip(), saved, offer) for each in record.thresholds]
+            moved = record.phase if record.phase and record.phase.found_from == "user" else None
+            phase = {"phase_start_s": moved and moved.start_s, "phase_end_s": moved and moved.end_s}
+            self.folder.enter(entry.recording, self.details(entry), details | phase)
+            self.models.keep(model)
+            self.folder.rate(entry.fingerprint, self.by, [row | {_MODEL_COLUMN: model.version} for row in rows])
+            if saved is None and not offer.is_shown:
+                self.blinding.left = min(max(self.blinding.left - 1, 0), len(self.unseen()))
+            return revision_of(self.saved(entry))
+
+    def withdraw(self, entry: Entry, revision: str | None) -> None:
+        with self.folder.locked():
+            if self._checked(entry, revision):
+                self.folder.rate(entry.fingerprint, self.by, [])
+
+    def _checked(self, entry: Entry, revision: str | None) -> NewRating | None:
+        self.folder.refresh()
+        if revision not in (None, revision_of(saved := self.saved(entry))):
+            raise StaleError(saved)
+        return saved
+
+    def _decided(self, entry: Entry, answer: Result, rating: NewRating, first_offer: Offer | None) -> Result:
+        if first_offer and rating.model_dump(include=_ENDS) == first_offer.model_dump(include=_ENDS):
+            # A dataset has one phase for each test. Another rater may have set it since this page was opened.
+            with suppress(MarkError):
+                return self._decided(entry, answer, rating.model_copy(update=self._ends(entry)), None)
         if "marked" in (rating.vt1.finding, rating.vt2.finding):
-            rating = rating.model_copy(update=entry.with_phase(rating).model_dump(include={"start_s", "end_s"}))
-        record = apply_verdict(entry.recording, entry.result, rating.verdict(self.by))
-        with self._saving:
-            ratings = tuple(
-                Rating(
-                    self.by,
-                    each.threshold,
-                    each.time_s,
-                    indeterminate=each.finding != "marked",
-                    not_reached=each.finding == "not_reached",
-                    blind=self._is_blind(entry, each),
-                    comment=rating.comment.strip(),
-                )
-                for each in record.thresholds
-            )
-            phase = record.phase
-            options = PrepareOptions(phase.start_s, phase.end_s) if phase and phase.found_from == "user" else None
-            self.folder.save(RatedTest(entry.recording, ratings, "", "lab", options or PrepareOptions()))
+            rating = rating.model_copy(update=entry.with_phase(rating).model_dump(include=_ENDS))
+        return apply_verdict(self.recording(entry), answer, rating.verdict(self.by))
 
-    def _is_blind(self, entry: Entry, new: ThresholdResult) -> bool | None:
-        """After the first save the model's answer is on show, so only a mark that stays in place stays blind."""
-        if not (own := self._own_ratings(entry)):
-            return self.blind
-        earlier = own.get(new.threshold)
-        return earlier.blind if earlier and earlier.time_s == new.time_s else False
+    def _row(
+        self, entry: Entry, new: ThresholdResult, comment: str, saved: NewRating | None, offer: Offer
+    ) -> dict[str, object]:
+        """A mark that stays in place stays as blind, or as merely accepted, as it was."""
+        mark, earlier = Mark(finding=new.finding, time_s=new.time_s), self._own_ratings(entry).get(new.threshold)
+        kept: Mapping[str, object] = self._own_row(entry, new.threshold) | {"accepted": ""}
+        if earlier and getattr(saved, new.threshold) == mark:
+            blind, accepted = earlier.blind, earlier.accepted
+        else:
+            blind = saved is None and not offer.is_shown and entry.fingerprint not in self.blinding.seen
+            offered = draft_of(self.answer(entry, self.models.named(offer.model)))[new.threshold]
+            accepted = offer.is_shown and offered == mark.model_dump()
+            kept = judged(new) if blind else kept
+        rating = Rating(self.by, new.threshold, new.time_s, blind=blind, accepted=accepted, comment=comment)
+        rating = replace(rating, indeterminate=new.finding != "marked", not_reached=new.finding == "not_reached")
+        return {**kept, **row_of_rating("", rating)}
+
+    def _offer(self, entry: Entry, model: Model) -> Offer:
+        return Offer(model=model.version, is_shown=self.may_see_model(entry), **self._ends(entry))
+
+    def _ends(self, entry: Entry) -> dict[str, Any]:
+        listed = self._listed(entry)
+        return {name: getattr(listed.test.prepare_options if listed else PhaseEnds(), name) for name in _ENDS}
+
+    def _listed(self, entry: Entry) -> Listed | None:
+        return self.folder.tests.get(entry.fingerprint)
 
     def _own_ratings(self, entry: Entry) -> dict[str, Rating]:
-        stored = self.folder.tests.get(entry.fingerprint)
-        return {each.threshold: each for each in (stored.ratings if stored else ()) if each.rater == self.by}
+        listed = self._listed(entry)
+        return {each.threshold: each for each in (listed.test.ratings if listed else ()) if each.rater == self.by}
 
-
-def _times_s(test: RatedTest, rater: str) -> dict[str, float | None]:
-    prepared = None
-    if any(each.time_s is None and not each.indeterminate for each in test.ratings):
-        with suppress(NotScorable):
-            prepared = prepare(test.recording, test.prepare_options)
-    return {each.threshold: each.time_s for each in place_ratings(test, prepared) if each.rater == rater}
+    def _own_row(self, entry: Entry, threshold: str) -> dict[str, str]:
+        rows: Iterable[Row] = listed.rating_rows if (listed := self._listed(entry)) else ()
+        return next((dict(row) for row in rows if (row["rater"], row["threshold"].lower()) == (self.by, threshold)), {})

@@ -8,7 +8,7 @@ from vtml.measurements.moments import DIGITS, main_load, values_at
 from vtml.prepare import PreparedTest, PrepareOptions, average_by_breaths, average_by_time, prepare
 from vtml.prepare.phase import GAS_DELAY_S
 from vtml.recording import CHANNELS, Recording
-from vtml.report.panels import OVERVIEW, axis_label, key_panels
+from vtml.report.panels import OVERVIEW, axis_label, key_panels, plotted_load
 from vtml.series import Series, with_nulls
 from vtml.workbench.shapes import Averaging, Curves
 
@@ -19,7 +19,7 @@ _MOST_READOUTS = 3600
 def curves_of(recording: Recording, test: PreparedTest, averaging: Averaging) -> Curves:
     markable = markable_part(recording, test)
     start_s, end_s = markable.phase.start_s, markable.phase.end_s
-    series, load = _averaged(test.whole, averaging), main_load(test)
+    series, load = _averaged(test.whole, averaging), plotted_load(test.breaths, main_load(test))
     shown = [name for name in _SHOWN if name in series]
     trend = {name: markable.trend(name)[1].tolist() for name in ("vo2_l_min", "vco2_l_min") if name in markable.breaths}
     usable = [name for name in shown if name in markable.breaths]

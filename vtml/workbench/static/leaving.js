@@ -57,7 +57,9 @@ export async function save(button) {
     sessionStorage.setItem("download", address);
     return location.reload();
   }
-  const typed = button.value === "report" ? `?${new URLSearchParams({ title: form.elements.title.value, date: form.elements.date.value })}` : "";
+  // Where the title and date are not saved with the test, the report is told them.
+  const { title, date } = form.elements;
+  const typed = button.value === "report" && title ? `?${new URLSearchParams({ title: title.value, date: date.value })}` : "";
   location.assign(address + typed);
 }
 

@@ -1,0 +1,81 @@
+"""Whose a test is, and when it was made. tests.csv counts first, then the command line, then the export."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from vtml.errors import OptionError
+from vtml.people import Details
+from vtml.recording import Person
+from vtml.review.entry import Entry
+from vtml.review.folder import DatasetFolder, Listed
+
+# Each is a column of tests.csv, and a field on the page.
+LABELS = {
+    **{"subject_id": "Subject", "date": "Date", "sex": "Sex", "age_y": "Age", "mass_kg": "Mass", "height_cm": "Height"},
+    "report_title": "Report's title",
+}
+_RANGES = {"age_y": (1, 120, "years"), "mass_kg": (5, 400, "kg"), "height_cm": (50, 250, "cm")}
+
+
+def details_of(entry: Entry, listed: Listed | None) -> dict[str, Any]:
+    return _known(vars(entry.recording.person)) | _stated(entry.stated) | (_stored(listed) if listed else {})
+
+
+def person_of(details: Mapping[str, Any]) -> Person:
+    return Person(**{name: details.get(name) for name in vars(Person())})
+
+
+def typed_details(typed: Mapping[str, str]) -> dict[str, object]:
+    return {name: _value(name, text.strip()) for name, text in typed.items()}
+
+
+def take_over(folder: DatasetFolder, stated: Iterable[tuple[Entry, Details]]) -> Iterator[str]:
+    """Enter details for tests that are listed already. What someone typed there stays, with a warning."""
+    for entry, details in stated:
+        if listed := folder.tests.get(entry.fingerprint):
+            stored, exported, changes = _stored(listed), vars(entry.recording.person), {}
+            for name, value in _stated(details).items():
+                if stored.get(name) == value:
+                    continue
+                if stored.get(name) in (None, exported.get(name)):
+                    changes[name] = value
+                else:
+                    yield (
+                        f"{entry.recording.test_id}: {name} stays {stored[name]}, as in {folder.path / 'tests.csv'}, "
+                        f"and not {value}. To change it, type it on the test's page."
+                    )
+            if changes:
+                folder.enter(entry.recording, {}, changes)
+
+
+def _stated(details: Details) -> dict[str, object]:
+    return _known({"subject_id": details.subject_id, "date": details.date, **vars(details.person)})
+
+
+def _stored(listed: Listed) -> dict[str, object]:
+    test = listed.test
+    subject_id = None if test.subject_id == test.test_id else test.subject_id
+    stored = _stated(Details(subject_id=subject_id, date=test.date, person=test.recording.person))
+    return stored | _known({"report_title": listed.row.get("report_title")})
+
+
+def _known(values: Mapping[str, object]) -> dict[str, object]:
+    return {name: value for name, value in values.items() if value}
+
+
+def _value(name: str, text: str) -> object:
+    if name not in LABELS or (name == "sex" and text not in ("", "female", "male")):
+        raise OptionError(f"A test has no detail {name} = {text!r}.")
+    if name not in _RANGES or not text:
+        return text
+    lowest, highest, unit = _RANGES[name]
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not lowest <= value <= highest:
+        raise OptionError(f"{LABELS[name]} is “{text}”. Type a number from {lowest} to {highest}, in {unit}.")
+    return value

@@ -1,0 +1,62 @@
+"""What a review remembers besides its ratings, in review.json."""
+
+from __future__ import annotations
+
+import base64
+import json
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from vtml.errors import DatasetError
+from vtml.files import write_atomically
+from vtml.report.options import ReportOptions
+from vtml.review.folder import DatasetFolder
+
+_NAME = "review.json"
+
+
+class Settings(BaseModel):
+    """`logo` is a PNG in base64. `seen` has, by rater, the tests for which the model's answer has been on show."""
+
+    # Fields that a later release adds are kept.
+    model_config = ConfigDict(extra="allow")
+
+    format_version: Literal[1] = 1
+    lab: str = ""
+    logo: str = ""
+    title: str = ""
+    date: str = ""
+    learning: bool = True
+    seen: dict[str, list[str]] = {}
+
+    def letterhead(self) -> ReportOptions:
+        return ReportOptions(lab=self.lab, logo=base64.b64decode(self.logo) or None, title=self.title, date=self.date)
+
+
+def read_settings(folder: DatasetFolder) -> Settings:
+    path = folder.path / _NAME
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format_version"] > 1:
+            raise DatasetError(f"{path} was written by a newer vtml. Upgrade vtml.")
+        return Settings.model_validate(stored)
+    except FileNotFoundError:
+        return Settings()
+    except (ValueError, KeyError, TypeError) as error:
+        raise DatasetError(f"{path} is damaged. Delete it: it holds settings, and no ratings.") from error
+
+
+def remember(folder: DatasetFolder, **changes: Any) -> None:
+    with folder.locked():
+        before = read_settings(folder)
+        if (after := before.model_copy(update=changes)) != before:
+            write_atomically(folder.path / _NAME, (json.dumps(after.model_dump(), indent=1) + "\n").encode())
+
+
+def remember_letterhead(folder: DatasetFolder, lab: str | None, logo: bytes | None) -> None:
+    """What is not given stays as it was. An empty `lab` clears both."""
+    if lab is not None:
+        remember(folder, lab=lab)
+    if logo or lab == "":
+        remember(folder, logo=base64.b64encode(logo or b"").decode())
