@@ -68,7 +68,7 @@ def test_only_blind_tests_count_and_mending_a_miss_does_not_hide_it(tmp_path):
     client.post(f"tests/{number}/ratings", json=marks | {"vt1": {"time_s": entry.result.vt1.time_s}})
     assert "vt1" in opened(client, client.get("queue").json()["items"][-1]["id"])
     page = reviewing(tmp_path, RECORDINGS).get("").text
-    assert re.search(rf"VT1 in <b>0 of 1</b> \({round(1000 * gap)} mL/min.*VT2 in <b>1 of 1", page, re.S)
+    assert re.search(rf"VT1 in <b>0 of 1</b> \(mean gap {round(1000 * gap)} mL/min.*VT2 in <b>1 of 1", page, re.S)
 
 
 def test_a_test_whose_answer_was_seen_is_never_blind(tmp_path):

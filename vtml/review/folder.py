@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -50,15 +50,17 @@ class DatasetFolder:
             raise DatasetError(f"{path} holds other files and no dataset. Give --out a new folder, or a dataset's.")
         path.mkdir(parents=True, exist_ok=True)
         self._lock, self._reading = FileLock(path / ".lock", timeout=30), threading.Lock()
-        for name, text in empty.items():
-            if not (path / name).exists():
-                with self.locked():
-                    if not (path / name).exists():
-                        self._write(name, text)
         self.tests: dict[str, Listed] = {}
         self._by_name: dict[str, tuple[str, Listed]] = {}
         self._tables: tuple[list[Row], list[Row]] = ([], [])
-        self.refresh()
+        with ExitStack() as stack:
+            # A folder that cannot be written can still be looked at.
+            with suppress(OSError):
+                stack.enter_context(self._lock)
+            for name, text in empty.items():
+                if not (path / name).exists():
+                    self._write(name, text)
+            self.refresh(load_datasets([path]))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -72,8 +74,11 @@ class DatasetFolder:
                 "Close its files in other programs or free some space, then save again."
             ) from error
 
-    def refresh(self) -> None:
-        """Bring `tests` up to date with other reviews and with edits by hand. It is replaced only if it changed."""
+    def refresh(self, loaded: Sequence[RatedTest] = ()) -> None:
+        """Bring `tests` up to date with other reviews and with edits by hand. It is replaced only if it changed.
+
+        Only tests whose rows changed are read again, since reading every series would slow each save.
+        """
         with self._reading:
             # A save writes the tests first, so in this order no rating is without its test.
             rating_rows, rows = self._rows(_RATINGS), self._rows(_TESTS)
@@ -82,8 +87,7 @@ class DatasetFolder:
             rows_of = defaultdict(list)
             for row in rating_rows:
                 rows_of[row["test_id"]].append(row)
-            # All is checked once. After that, reading every series again would slow each save.
-            whole = {} if self._by_name else {test.test_id: test for test in load_datasets([self.path])}
+            whole = {test.test_id: test for test in loaded}
             by_name, tests = {}, dict[str, Listed]()
             for row in rows:
                 name, own = row["test_id"], tuple(rows_of[row["test_id"]])

@@ -3,8 +3,8 @@
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export function clock(timeS) {
-  const seconds = Math.round(Math.abs(timeS));
-  return `${timeS <= -0.5 ? "-" : ""}${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+  const seconds = whole(Math.abs(timeS));
+  return `${timeS < -0.5 ? "-" : ""}${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
 }
 
 // `xs` rises. Beyond its ends the nearest value holds.
