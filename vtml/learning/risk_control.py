@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vtml.recording import Floats
+from vtml.selector.decision import DEFAULT_MIN_CONFIDENCE
 from vtml.selector.manifest import Promise
 
 RISK = 0.1
@@ -35,7 +36,7 @@ class Outcome:
 
 
 def choose_promise(outcomes: Sequence[Outcome], target: float, tolerance_l_min: float | None) -> Promise:
-    """Where no cut-off can be promised, the lowest at which the stated confidences average the target."""
+    """Where no cut-off can be promised, the lowest at which the confidences, and if possible the hits, reach it."""
     _, person, results = np.unique([each.person for each in outcomes], return_inverse=True, return_counts=True)
     confidence = np.array([each.confidence for each in outcomes])
 
@@ -50,8 +51,10 @@ def choose_promise(outcomes: Sequence[Outcome], target: float, tolerance_l_min: 
     edge = (expected - target * ok).sum(axis=1)
     start = int((edge / np.sqrt(ok.sum(axis=1) + 1)).argmax()) if edge.max() > 0 else 0
     passed = int(np.cumprod(_capital(within, ok, target)[start::-1] >= 1 / RISK).sum())
-    reaches = np.flatnonzero((edge >= 0) & ok.any(axis=1))
-    chosen = start + 1 - passed if passed else int(reaches[0]) if len(reaches) else None
+    is_likely = (edge >= 0) & ok.any(axis=1) & (_CUT_OFFS >= DEFAULT_MIN_CONFIDENCE)
+    was_seen = is_likely & ((within - target * ok).sum(axis=1) >= 0)
+    guesses = np.flatnonzero(was_seen if was_seen.any() else is_likely)
+    chosen = start + 1 - passed if passed else int(guesses[0]) if len(guesses) else None
     cut_off = target if chosen is None else float(_CUT_OFFS[chosen])
     promise = Promise(
         target=target,

@@ -124,7 +124,7 @@ def posteriors(
     vt1_reached, vt2_reached = reached.tolist()
     chances = softmax(log_chances)
     vt2 = _marginal("vt2", features, parameters, chances, vt2_reached)
-    if (sure := vt2.sure_of_reaching) < 1:
+    if (sure := vt2.sure_of_reaching) < 1 and features.grounds.has_ventilation:
         # If the test stopped before VT2, VT1 need leave no room for it.
         chances = sure * chances + (1 - sure) * softmax(np.where(SECOND == POSITIONS - 1, log_chances, -np.inf))
     # Signs of VT2 are signs that VT1 was passed.
