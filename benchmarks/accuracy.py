@@ -27,6 +27,7 @@ from vtml.detectors import DETECTORS
 from vtml.learning import Settings, Workers
 from vtml.learning.examples import Example, assign_folds, make_examples
 from vtml.learning.fitting import CrossFit, fit_to_lab
+from vtml.learning.folder import FolderLearner
 from vtml.learning.predictions import predict_out_of_fold, predict_times
 from vtml.learning.training import Trainer
 from vtml.ratings import load_datasets
@@ -196,6 +197,23 @@ def following(study: Study) -> None:
     show(f"Following, on {len(examples)} planted tests", table)
 
 
+def in_turn(study: Study) -> None:
+    """As in a review: each test is answered by the model that has learnt from those before it."""
+    table = {}
+    for lab in LABS:
+        examples, model, offered = study.examples[lab], vtml.load_model(), []
+        with tempfile.TemporaryDirectory() as name:
+            learner = FolderLearner(Path(name), model)
+            for done, example in enumerate(examples, 1):
+                offered += answers(model, [example])
+                model = learner.refit(each.test for each in examples[:done])
+        table[lab] = {
+            title: both(study.errors(frame(results[10:]), (lab,)), lambda part: part.miss.mean())
+            for title, results in (("Shipped model", answers(vtml.load_model(), examples)), ("Learning", offered))
+        }
+    show("Rated in turn, from the 11th test on", table)
+
+
 def soundness(folder: Path) -> None:
     sys.path.insert(0, str(folder))
     checks = runpy.run_path(str(folder / "soundness.py"))
@@ -339,6 +357,7 @@ def measure(study: Study, plot: Path | None, detectors_csv: Path | None) -> None
     robustness(study, results, rows)
     missing_channels(study)
     adaptation(study, rows, detectors(study, results, detectors_csv), plot)
+    in_turn(study)
     show("Simulated thresholds", unusual_thresholds())
     show("Simulated patients", patients())
     show("Simulated kinetics", kinetics())

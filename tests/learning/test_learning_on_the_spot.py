@@ -66,6 +66,15 @@ def test_a_rater_who_corrects_only_large_misses_still_teaches_it(tmp_path):
     )
 
 
+def test_learning_goes_on_from_a_base_that_was_adapted_elsewhere(tmp_path):
+    earlier = rated(range(12), shift=0.1)
+    base = adapt(earlier).model
+    model = FolderLearner(tmp_path, base).refit([*earlier[:2], *rated([50], shift=0.1)])
+    assert folder.tests_learnt_from(model) == 1
+    assert vt1_rows(model).error_ml_min.abs().mean() < 1.2 * vt1_rows(base).error_ml_min.abs().mean()
+    assert set(base.manifest.membership.tests) < set(model.manifest.membership.tests)
+
+
 def test_a_raters_own_mark_outranks_anothers_acceptance():
     own = rated(range(8), shift=0.1)
     both = [

@@ -14,6 +14,7 @@ from vtml.learning.examples import Example, as_case
 from vtml.learning.likelihood import Case, Mark, fit
 from vtml.prepare import NotScorable, prepare
 from vtml.recording import Threshold
+from vtml.selector.estimate import Analyser
 from vtml.selector.features import Features
 from vtml.selector.manifest import Manifest
 from vtml.selector.model import Model, load_model
@@ -33,27 +34,31 @@ def adapt_parameters(base: Parameters, examples: Sequence[Example]) -> Parameter
     return replace(adapted, reached=reached)
 
 
-@lru_cache(maxsize=2)
 def starting_point(base: Model) -> Manifest:
     """The base's description. A model without parameters gets those of the shipped one, fitted to its answers."""
     if base.analyse_as_trained is None:
         return base.manifest
-    cases, shipped = [], load_model().manifest
+    return replace(
+        base.manifest,
+        base_parameters=imitate(base.analyse_as_trained),
+        base_membership=base.manifest.base_membership | load_model().manifest.base_membership,
+    )
+
+
+@lru_cache(maxsize=4)
+def imitate(analyse: Analyser) -> Parameters:
+    cases, shipped = [], load_model().manifest.base_parameters
     for seed in range(_TESTS_TO_IMITATE):
         recording = varied_test(seed).recording
         try:
-            answered, test = base.analyse_as_trained(recording, None), prepare(recording, by_gas=True)
+            answered, test = analyse(recording, None), prepare(recording, by_gas=True)
         except NotScorable:
             continue
         times_s = {name: answered.test.progress.time_at(each.level) for name, each in answered.estimates.items()}
         marks = {name: Mark.at(float(test.progress.level_at(time_s))) for name, time_s in times_s.items()}
         cases.append(Case(features=Features.of(test, detect(test)), marks=marks))
-    assert shipped.base_parameters is not None
-    return replace(
-        base.manifest,
-        base_parameters=_refit(shipped.base_parameters, cases),
-        base_membership=base.manifest.base_membership | shipped.base_membership,
-    )
+    assert shipped is not None
+    return _refit(shipped, cases)
 
 
 def _refit(base: Parameters, cases: Sequence[Case]) -> Parameters:

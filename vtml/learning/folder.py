@@ -9,15 +9,16 @@ import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import vtml
 from vtml.errors import ModelError
 from vtml.files import write_atomically
-from vtml.learning.adaptation import adapt_parameters, starting_point
+from vtml.learning.adaptation import adapt_parameters, imitate, starting_point
 from vtml.learning.examples import Example, make_examples, with_targets
 from vtml.learning.export import export_model
-from vtml.learning.fitting import Answer, describe, fit_to_lab
+from vtml.learning.fitting import Answer, CrossFit, describe
 from vtml.learning.membership import unseen
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
@@ -56,24 +57,26 @@ class FolderLearner:
         return self._model
 
     def _fit(self, examples: Sequence[Example]) -> Model:
-        start = starting_point(self._base)
-        assert start.base_parameters is not None
-        examples = unseen(start.base_membership, examples)
+        """Unlike `adapt`, this goes on from a base that was adapted before, whose ratings are not in the folder."""
+        base = self._base.manifest
+        examples = [
+            each for each in unseen(base.base_membership, examples) if each.fingerprint not in base.membership.tests
+        ]
         rated = with_targets(examples, _SETTINGS)
         if all(target.attention == 0 for each in rated for target in each.targets.values()):
             return self._base
+        start, prior = starting_point(self._base), base.parameters or imitate(self._base.analyse)
         if len(new := [each for each in rated if _phase_of(each) not in self._answers]) > _MOST_NEW:
-            fitted = fit_to_lab(self._base, examples, _SETTINGS)
+            fitted = CrossFit(partial(adapt_parameters, prior), examples, _SETTINGS, start)
             self._answers = {_phase_of(each.example): each.posteriors for each in fitted.answers}
-            return fitted.model()
-        before = start.base_parameters if self._model is self._base else self._model.manifest.parameters
-        assert before is not None
-        before = replace(before, calibration=start.base_parameters.calibration)
-        self._answers |= {_phase_of(each): infer(each.known_features, before) for each in new}
-        by_phase = {_phase_of(each): each for each in rated}
-        answers = [Answer(by_phase[key], each) for key, each in self._answers.items() if key in by_phase]
-        parameters = adapt_parameters(start.base_parameters, rated)
-        return export_model(describe(parameters, rated, answers[-_LATEST_ANSWERS:], _SETTINGS, start))
+            manifest = fitted.manifest()
+        else:
+            before = replace(self._model.manifest.parameters or prior, calibration=prior.calibration)
+            self._answers |= {_phase_of(each): infer(each.known_features, before) for each in new}
+            by_phase = {_phase_of(each): each for each in rated}
+            answers = [Answer(by_phase[key], each) for key, each in self._answers.items() if key in by_phase]
+            manifest = describe(adapt_parameters(prior, rated), rated, answers[-_LATEST_ANSWERS:], _SETTINGS, start)
+        return export_model(replace(manifest, membership=manifest.membership | base.membership))
 
 
 def adapted_to_folder(folder: Path, base: Model) -> Model:
