@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from vtml.readers.cells import words_of
-from vtml.recording import Person
+from vtml.readers.cells import loose_name
+from vtml.recording import Person, overridden
 
 _ENDING = re.compile(r"\.(csv|tsv|txt|xls|xlsx|xlsm|xml|dat|asc|json)$", re.IGNORECASE)
 _MOST_LISTED = 5
@@ -36,28 +36,28 @@ class People:
 
     def details(self, test_id: str) -> Details:
         found = self.rows.get(self._row_of(test_id), Details())
-        known = {name: value for name, value in vars(found.person).items() if value is not None}
-        return replace(found, person=replace(self.everyone, **known))
+        return replace(found, person=overridden(self.everyone, found.person))
 
     def warnings(self, test_ids: Iterable[str]) -> list[str]:
         row_of, said = {self.file_names.get(each, each): self._row_of(each) for each in test_ids}, []
-        if self.everyone != Person() and len(rowless := [name for name, row in row_of.items() if not row]) > 1:
+        rowless = [name for name, row in row_of.items() if not row]
+        if self.everyone != Person() and len(rowless) > 1:
             said.append(
                 f"The same sex, age, mass or height is used for {len(rowless)} tests. If they are of different people, "
                 "give each test's own in a sheet, with --people."
             )
         if unused := sorted(set(self.rows) - set(row_of.values())):
             said.append(f"The sheet of people has rows that name no test: {_listed(unused)}.")
-        if self.rows and (missing := [name for name, row in row_of.items() if not row]):
-            said.append(f"The sheet of people has no row for {_listed(missing)}.")
+        if self.rows and rowless:
+            said.append(f"The sheet of people has no row for {_listed(rowless)}.")
         return said
 
     def _row_of(self, test_id: str) -> str:
         """A name that fits several rows fits none, unless it is spelt exactly as one of them."""
         name = self.file_names.get(test_id, test_id)
-        if not self.rows or name in self.rows:
-            return name if self.rows else ""
-        fits = self._by_form.get(_plain(name), [])
+        if name in self.rows:
+            return name
+        fits = self._by_form.get(loose_name(name), [])
         return fits[0] if len(fits) == 1 else ""
 
     @cached_property
@@ -66,14 +66,9 @@ class People:
         for name in self.rows:
             # Namesakes in two folders have the folder's name in front of their test_id.
             parts = re.split(r"[\\/]", _ENDING.sub("", name))
-            for form in {_plain(parts[-1]), _plain(" ".join(parts[-2:]))}:
+            for form in {loose_name(parts[-1]), loose_name(" ".join(parts[-2:]))}:
                 by_form.setdefault(form, []).append(name)
         return by_form
-
-
-def _plain(name: str) -> str:
-    """A spreadsheet drops the zeros of 007."""
-    return " ".join(word.lstrip("0") or "0" for word in words_of(name)) or name
 
 
 def _listed(names: list[str]) -> str:

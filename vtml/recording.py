@@ -29,6 +29,11 @@ class Person:
     height_cm: float | None = None
 
 
+def overridden(person: Person, stated: Person) -> Person:
+    """With whatever `stated` knows in its place."""
+    return replace(person, **{name: value for name, value in vars(stated).items() if value is not None})
+
+
 @dataclass(frozen=True)
 class LabMark:
     """A threshold that the lab marked in the file. It can become a rating; scoring never looks at it."""
@@ -74,8 +79,7 @@ class Recording:
 
     def of(self, stated: Person) -> Recording:
         """Return the test with what `stated` knows of the person in place of what the file said."""
-        known = {name: value for name, value in vars(stated).items() if value is not None}
-        return replace(self, person=replace(self.person, **known))
+        return replace(self, person=overridden(self.person, stated))
 
     def until(self, end_s: float) -> Recording:
         """Return the test as it would be had it stopped at `end_s`."""

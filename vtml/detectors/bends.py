@@ -13,8 +13,9 @@ import numpy as np
 
 from vtml.detectors import categories
 from vtml.detectors.candidate import Category, Detector, Finding, Indeterminate
-from vtml.detectors.evidence import FIRST, SECOND, Evidence, Ramp, TermNames, rising
+from vtml.detectors.evidence import FIRST, SECOND, Evidence, Ramp, TermNames
 from vtml.prepare import PreparedTest
+from vtml.prepare.windows import rising
 from vtml.recording import THRESHOLDS, Floats, Threshold
 
 _ALGORITHM = "two_bends"

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from vtml.prepare import PreparedTest
+from vtml.prepare.windows import rising
 from vtml.recording import Floats
 from vtml.series import Series
 
@@ -68,19 +69,6 @@ class Ramp:
 
     def at(self, time_s: Floats, by_bin: Floats) -> Floats:
         return np.asarray(np.interp(time_s, self.bins.time_s, by_bin))
-
-
-def rising(values: Floats) -> Floats:
-    """The nearby curve that never falls."""
-    return np.asarray((np.maximum.accumulate(values) + lowest_ahead(values)) / 2)
-
-
-def lowest_ahead(curves: Floats) -> Floats:
-    """
-    >>> lowest_ahead(np.array([3.0, 1, 4, 2, 5]))
-    array([1., 1., 2., 2., 5.])
-    """
-    return np.minimum.accumulate(curves[..., ::-1], axis=-1)[..., ::-1]
 
 
 def _local_line(time_s: Floats, values: Floats) -> Floats:

@@ -8,14 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from vtml.detectors import detect
 from vtml.learning import priors
-from vtml.learning.examples import Example, as_case
-from vtml.learning.likelihood import Case, Mark, fit
+from vtml.learning.examples import Example, as_case, known_case
+from vtml.learning.likelihood import Case, fit
 from vtml.prepare import NotScorable, prepare
 from vtml.recording import Threshold
 from vtml.selector.estimate import Analyser
-from vtml.selector.features import Features
 from vtml.selector.manifest import Manifest
 from vtml.selector.model import Model, load_model
 from vtml.selector.parameters import Parameters
@@ -55,8 +53,7 @@ def imitate(analyse: Analyser) -> Parameters:
         except NotScorable:
             continue
         times_s = {name: answered.test.progress.time_at(each.level) for name, each in answered.estimates.items()}
-        marks = {name: Mark.at(float(test.progress.level_at(time_s))) for name, time_s in times_s.items()}
-        cases.append(Case(features=Features.of(test, detect(test)), marks=marks))
+        cases.append(known_case(test, times_s))
     assert shipped is not None
     return _refit(shipped, cases)
 

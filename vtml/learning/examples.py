@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,11 +15,11 @@ from vtml.learning.likelihood import Case, Mark
 from vtml.learning.progress import OnProgress, counted, quiet
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
-from vtml.prepare import NotScorable, prepare
+from vtml.prepare import NotScorable, PreparedTest, prepare
 from vtml.ratings import PlacedRating, RatedTest, find_consensus, place_ratings
 from vtml.ratings.dataset import fingerprint
 from vtml.ratings.rater_model import PRIOR_SD
-from vtml.recording import THRESHOLDS, Threshold
+from vtml.recording import THRESHOLDS, Floats, Threshold
 from vtml.selector.decision import AcceptanceCriteria
 from vtml.selector.features import Features
 
@@ -81,6 +81,12 @@ def as_case(example: Example, weight: float = 1.0) -> Case:
     variance = np.mean([each.variance or PRIOR_SD**2 for each in example.targets.values()])
     certainty = float(2 * PRIOR_SD**2 / (PRIOR_SD**2 + variance))
     return Case(features=example.known_features, marks=example.marks, weight=weight * certainty)
+
+
+def known_case(test: PreparedTest, times_s: Mapping[Threshold, Floats | float]) -> Case:
+    """For a test whose thresholds come from no rater."""
+    marks = {name: Mark.at(float(test.progress.level_at(time_s))) for name, time_s in times_s.items()}
+    return Case(features=Features.of(test, detect(test)), marks=marks)
 
 
 def with_targets(examples: Sequence[Example], settings: Settings) -> list[Example]:

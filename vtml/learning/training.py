@@ -9,18 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from vtml.detectors import detect
 from vtml.errors import DatasetError
 from vtml.learning import priors
-from vtml.learning.examples import Example, as_case, people_of, with_targets
-from vtml.learning.likelihood import Case, Mark, fit
+from vtml.learning.examples import Example, as_case, known_case, people_of, with_targets
+from vtml.learning.likelihood import Case, fit
 from vtml.learning.progress import OnProgress, counted, quiet
 from vtml.learning.reached import Ending, draw_endings, fit_reached
 from vtml.learning.settings import Settings
 from vtml.parallel import Workers
 from vtml.prepare import NotScorable, prepare
 from vtml.recording import THRESHOLDS
-from vtml.selector.features import Features
 from vtml.selector.parameters import Calibration, Parameters
 from vtml.simulation.cohort import varied_test
 
@@ -89,8 +87,7 @@ def _simulated(seed: int) -> tuple[Case, list[Ending]] | None:
         test = prepare(simulated.recording, by_gas=True)
     except NotScorable:
         return None
-    marks = {name: Mark.at(float(test.progress.level_at(time_s))) for name, time_s in simulated.true_time_s.items()}
-    case = Case(features=Features.of(test, detect(test)), marks=marks, is_simulated=True)
+    case = replace(known_case(test, simulated.true_time_s), is_simulated=True)
     times_s = {name: simulated.true_time_s.get(name) for name in THRESHOLDS}
     return case, draw_endings(simulated.recording, times_s, 1, np.random.default_rng([seed, 1]))
 

@@ -11,7 +11,7 @@ from vtml.prepare.leaks import Leak
 from vtml.prepare.pauses import bridge_pauses
 from vtml.prepare.phase import Phase
 from vtml.prepare.protocol import STEP_S
-from vtml.prepare.windows import recent_highest
+from vtml.prepare.windows import lowest_ahead, recent_highest
 from vtml.recording import THRESHOLDS, Threshold
 from vtml.series import Series
 
@@ -83,7 +83,7 @@ def _hard_first_stage(smooth: Series, phase: Phase) -> Caveat | None:
         return None
     share, held = vo2 / vo2.max(), bridge_pauses(vo2, STEP_S) / vo2.max()
     rest, level, later = share[:count], share[_LEAP:][:count], held[2 * _LEAP :][:count]
-    lowest_later = np.minimum.accumulate(held[::-1])[::-1][_LEAP:][:count]
+    lowest_later = lowest_ahead(held)[_LEAP:][:count]
     leap = level - rest
     is_hard = (level >= _HARD_SHARE_OF_PEAK) & (rest <= _REST_SHARE_OF_STAGE * level)
     # A recording may begin only as VO2 is already on its way up.

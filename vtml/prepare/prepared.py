@@ -22,6 +22,7 @@ from vtml.prepare.protocol import MIN_DURATION_S, STEP_S
 from vtml.prepare.quality import SignalQuality, judge_quality
 from vtml.prepare.sensors import without_strap_dropouts
 from vtml.prepare.shuttles import short_rests
+from vtml.prepare.windows import rising
 from vtml.recording import LOAD_CHANNELS, Floats, Recording
 from vtml.series import Series
 
@@ -123,8 +124,7 @@ class PreparedTest:
             clock_s = self.averager.clock_s
             time_s = np.linspace(clock_s[0], clock_s[-1], len(clock_s) // 5 + 2)
             values = self.averager.around(time_s, 60)[channel]
-            rising = (np.maximum.accumulate(values) + np.minimum.accumulate(values[::-1])[::-1]) / 2
-            return time_s, rising + np.linspace(0, 1e-4, len(time_s))
+            return time_s, rising(values) + np.linspace(0, 1e-4, len(time_s))
 
         return self.shared(("trend", channel), compute)
 

@@ -31,3 +31,16 @@ def recent_highest(values: Floats, steps: int) -> Floats:
     array([1., 3., 3., 2.])
     """
     return np.asarray(windows(np.append(np.full(steps, values[0]), values), steps + 1).max(axis=0))
+
+
+def rising(values: Floats) -> Floats:
+    """The nearby curve that never falls."""
+    return np.asarray((np.maximum.accumulate(values) + lowest_ahead(values)) / 2)
+
+
+def lowest_ahead(curves: Floats) -> Floats:
+    """
+    >>> lowest_ahead(np.array([3.0, 1, 4, 2, 5]))
+    array([1., 1., 2., 2., 5.])
+    """
+    return np.minimum.accumulate(curves[..., ::-1], axis=-1)[..., ::-1]

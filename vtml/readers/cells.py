@@ -129,3 +129,12 @@ def leading_rows(rows: Sequence[Row]) -> Iterator[Row]:
 def cell_at(row: Row, index: int) -> Cell:
     """Return a cell of the row, or an empty one past its end."""
     return row[index] if index < len(row) else ""
+
+
+def loose_name(name: str) -> str:
+    """An export's name as a sheet may spell it. A spreadsheet drops the zeros of 007.
+
+    >>> loose_name("Test_007") == loose_name("test 7")
+    True
+    """
+    return " ".join(word.lstrip("0") or "0" for word in words_of(name)) or name

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from unicodedata import normalize
 
 from vtml.ratings.sheets.rows import RatingSheet, SheetRow
-from vtml.readers.cells import words_of
+from vtml.readers.cells import loose_name
 
 _ENDINGS = frozenset(("csv", "tsv", "txt", "xls", "xlsx", "xlsm", "xml", "dat", "asc", "pdf"))
 
@@ -45,10 +45,10 @@ class _Index:
                 self._by_form[form].append(at)
 
     def _forms(self, name: str) -> Iterable[tuple[int, str]]:
-        """From the strictest to the loosest. A spreadsheet drops the zeros of 007."""
+        """From the strictest to the loosest."""
         stem, dot, ending = name.rpartition(".")
         stem = stem if dot and ending in self._endings else name
-        return enumerate((name, stem, " ".join(word.lstrip("0") or "0" for word in words_of(stem)) or stem))
+        return enumerate((name, stem, loose_name(stem)))
 
     def shared_folders(self, name: str, at: int) -> int:
         pairs = zip(_parts(name)[-2::-1], self._parts[at][-2::-1], strict=False)
